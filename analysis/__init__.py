@@ -1,0 +1,1 @@
+"""Spectra, optics and the two measurements' analyses, as pure functions."""

@@ -1,0 +1,1 @@
+"""NEMS-FTIR: from three chips' spectra to absorbance and mass."""

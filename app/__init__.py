@@ -1,0 +1,3 @@
+"""The command line, the window and the report."""
+
+__all__: list[str] = []

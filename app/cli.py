@@ -1,0 +1,65 @@
+"""The `photherm` command."""
+
+import importlib
+import sys
+from typing import Any
+
+import typer
+from typer.core import TyperGroup
+
+from .terminal import note
+
+# Each is a module of `commands` that has a Typer `app`.
+COMMANDS = ("demo", "sim", "check", "run", "analyze", "invert", "mass")
+
+
+class LazyCommands(TyperGroup):
+    """Imports only the command that is asked for."""
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        if cmd_name not in COMMANDS:
+            return None
+        module = importlib.import_module(f".commands.{cmd_name}", __package__)
+        command = typer.main.get_command(module.app)
+        command.name = cmd_name
+        return command
+
+
+app = typer.Typer(cls=LazyCommands, add_completion=False)
+
+
+@app.callback()
+def photherm() -> None:
+    """Photothermal infrared spectroscopy: AFM-IR to κ, and NEMS-FTIR to mass."""
+
+
+def run(arguments: list[str]) -> int:
+    """Run one command line, and return its exit status. A user's mistake is one line."""
+    try:
+        return app(arguments or ["--help"], prog_name="photherm", standalone_mode=False) or 0
+    except typer.Abort:
+        return 130
+    except Exception as error:
+        from ..analysis.errors import InputError
+        from ..drivers.errors import InstrumentError
+
+        # Typer does not export the class of its usage errors.
+        if usage := getattr(error, "format_message", None):
+            message, status = usage(), 2
+        elif isinstance(error, InputError | InstrumentError | OSError):
+            message, status = str(error), 1
+        else:
+            raise
+        note(f"Error: {' '.join(message.split())}")
+        return status
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A redirected stream on Windows has a legacy code page, which lacks κ.
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="replace")
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,1 @@
+"""Roles, links and one driver for each instrument."""

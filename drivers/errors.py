@@ -1,0 +1,29 @@
+"""What can go wrong with a rig. Each message is one line that names the instrument and the cause."""
+
+
+class InstrumentError(Exception):
+    """An instrument refused, failed, or gave an answer that makes no sense."""
+
+
+class LinkError(InstrumentError):
+    """An instrument cannot be reached, and reconnecting did not help."""
+
+
+class SettingError(InstrumentError, ValueError):
+    """A setting is beyond what the instrument, or a cap in the rig file, allows. Nothing was sent."""
+
+
+class UnreachableError(SettingError):
+    """No chip of the laser can emit at this wavenumber."""
+
+
+class InterlockError(InstrumentError):
+    """The laser's interlock is open or its key is off."""
+
+
+class RigError(InstrumentError):
+    """The rig file is wrong, or the rig cannot be used."""
+
+
+class Interrupted(Exception):
+    """A wait was cut short because the run is stopping."""

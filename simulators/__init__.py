@@ -1,0 +1,1 @@
+"""One simulated bench, and a protocol front for each instrument."""

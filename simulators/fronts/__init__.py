@@ -1,0 +1,1 @@
+"""What each simulated instrument says on its wire."""
