@@ -1,0 +1,80 @@
+"""Equations 1 to 8 of "Data processing in NEMS-FTIR spectroscopy" (Invisible-Light Labs, 2025).
+
+`absorptance` is the absorbed fraction α, which the guide calls absorbance. `response` is R_S, the
+blank-corrected signal over the nitride peak. Attenuation is the decadic coefficient µ10.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..spectrum import Floats
+from .chip import EMILIE, Chip
+
+_LN10 = math.log(10)
+_CM2_PER_MM2 = 1e-2
+_NG_PER_G = 1e9
+
+
+def absorbance_from_absorptance(absorptance: ArrayLike) -> Floats:
+    """Equation 1: A = −log10(1 − α). NaN where α ≥ 1."""
+    absorbed = _floats(absorptance)
+    return -np.log1p(-np.where(absorbed < 1, absorbed, np.nan)) / _LN10
+
+
+def calibration_factor(chip: Chip = EMILIE, nitride_response: float = 1.0) -> float:
+    """Equation 2: β. `nitride_response` is 1 for spectra normalized to the nitride peak."""
+    solid_share = chip.lit_membrane_mm2 / chip.illuminated_area_mm2
+    return chip.nitride_absorptance / nitride_response * solid_share * chip.gamma_ir
+
+
+def response_from_absorptance(absorptance: ArrayLike, chip: Chip = EMILIE) -> Floats:
+    """Equation 3: R_S."""
+    return _floats(absorptance) / _absorptance_per_response(chip)
+
+
+def absorptance_from_response(response: ArrayLike, chip: Chip = EMILIE) -> Floats:
+    """Equation 4: α_S."""
+    return _floats(response) * _absorptance_per_response(chip)
+
+
+def absorbance_from_mass(
+    mass_ng: ArrayLike, attenuation_per_cm: ArrayLike, density_g_per_cm3: float, chip: Chip = EMILIE
+) -> Floats:
+    """Equation 5: A_S of the mass spread evenly over the sample area."""
+    return _floats(attenuation_per_cm) * _floats(mass_ng) / _ng_per_cm(density_g_per_cm3, chip)
+
+
+def mass_from_absorptance(
+    absorptance: ArrayLike, attenuation_per_cm: ArrayLike, density_g_per_cm3: float, chip: Chip = EMILIE
+) -> Floats:
+    """Equation 6: the mass in ng, for α ≪ 1."""
+    return _floats(absorptance) / _LN10 / _floats(attenuation_per_cm) * _ng_per_cm(density_g_per_cm3, chip)
+
+
+def mass_from_response(
+    response: ArrayLike, attenuation_per_cm: ArrayLike, density_g_per_cm3: float, chip: Chip = EMILIE
+) -> Floats:
+    """Equation 7: the mass in ng. The sample area cancels."""
+    absorptance = absorptance_from_response(response, chip)
+    return mass_from_absorptance(absorptance, attenuation_per_cm, density_g_per_cm3, chip)
+
+
+def particle_attenuation_per_cm(wavenumber: ArrayLike, index: ArrayLike) -> Floats:
+    """Equation 8: µ10 of a sparse layer of particles much smaller than the wavelength. `index` is n + iκ."""
+    permittivity = np.asarray(index, dtype=complex) ** 2
+    return 6 * math.pi * _floats(wavenumber) / _LN10 * np.imag((permittivity - 1) / (permittivity + 2))
+
+
+def _absorptance_per_response(chip: Chip) -> float:
+    return calibration_factor(chip) * chip.lit_membrane_mm2 / chip.sample_area_mm2 / chip.gamma_sample
+
+
+def _ng_per_cm(density_g_per_cm3: float, chip: Chip) -> float:
+    """Mass for each centimetre of effective film thickness."""
+    return density_g_per_cm3 * chip.sample_area_mm2 * _CM2_PER_MM2 * _NG_PER_G
+
+
+def _floats(values: ArrayLike) -> Floats:
+    return np.asarray(values, dtype=float)

@@ -1,0 +1,127 @@
+"""Least-squares fit of reference spectra to a blank-corrected spectrum, and the noise that it leaves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.linalg import orth
+from scipy.ndimage import gaussian_filter1d, median_filter
+from scipy.optimize import nnls
+
+from ..errors import InputError
+from ..spectrum import Floats
+
+_BASELINE_KNOT_SPACING = 400.0  # cm⁻¹: far wider than a polymer's bands
+_NOISE_WINDOW = 200.0  # cm⁻¹
+_NOISE_POINTS = 151
+_BROADENINGS = (1.0, 2.0, 3.0, 4.0, 5.0, 6.5, 8.0, 10.0, 13.0, 16.0, 24.0, 32.0)  # FWHM, cm⁻¹
+# The fall in χ² that a broadening must bring. Generous, because neighbouring points share their noise.
+_SIGNIFICANT_CHI2 = 25.0
+_SIGMA_PER_FWHM = 1 / 2.3548
+_SIGMA_PER_MEDIAN = 1.4826
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    amounts: Floats  # one per reference, never negative
+    unconstrained: Floats  # the same, were they free to be negative
+    sigma: Floats  # of the amounts, from noise and misfit
+    references: Floats  # (references, points), as broadened
+    broadening: float  # FWHM, cm⁻¹
+    noise: Floats  # standard deviation of each point
+    unexplained: float  # the share of the signal, beyond noise, that the references leave
+
+
+def fit_references(
+    wavenumber: Floats, response: Floats, references: Floats, *, blank: Floats, light: Floats
+) -> Fit:
+    """Fit `references` (rows), a smooth baseline and a remainder of the blank. All inputs are finite."""
+    step = float(np.median(np.diff(np.unique(wavenumber))))
+    # Smoothed, so that the fit cannot trade the blank's noise against its bands.
+    background = np.column_stack([_baseline(wavenumber), gaussian_filter1d(blank, 2.0, mode="nearest")])
+
+    # Detector noise is flat before the division by the source. A first pass finds where it is higher,
+    # as among water and CO₂ lines.
+    residual = _Problem(response, background, light).residual(references)
+    window = min(max(_NOISE_POINTS, round(_NOISE_WINDOW / step)), wavenumber.size)
+    level = _running_noise(residual, window)
+    floor = max(float(np.median(level)), 1e-9 * float(light.max()))
+    weights = light / np.maximum(level, floor)
+
+    problem = _Problem(response, background, weights)
+    broadening, references = _match_resolution(problem, references, step)
+    design = problem.design(references)
+    amounts = nnls(design, problem.target)[0]
+    estimators = np.linalg.pinv(design)
+    unconstrained = estimators @ problem.target
+    residual = problem.target - design @ unconstrained
+    freedom = max(wavenumber.size - background.shape[1] - len(references), 1)
+    return Fit(
+        amounts=amounts,
+        unconstrained=unconstrained,
+        sigma=_scatter(estimators, residual) * np.sqrt(wavenumber.size / freedom),
+        references=references,
+        broadening=broadening,
+        noise=_running_noise(residual, window) / weights,
+        unexplained=_unexplained(residual, design @ unconstrained),
+    )
+
+
+class _Problem:
+    """The weighted fit with the background projected out, so that trying other references is cheap."""
+
+    def __init__(self, response: Floats, background: Floats, weights: Floats) -> None:
+        self._weights = weights[:, None]
+        self._background = orth(background * self._weights)
+        self.target = self.design(response[None, :])[:, 0]
+
+    def design(self, references: Floats) -> Floats:
+        weighted = references.T * self._weights
+        return weighted - self._background @ (self._background.T @ weighted)
+
+    def residual(self, references: Floats) -> Floats:
+        design = self.design(references)
+        amounts, _, rank, _ = np.linalg.lstsq(design, self.target, rcond=1e-8)
+        if rank < len(references):
+            raise InputError("the materials cannot be told apart in these spectra: is one named twice?")
+        return self.target - design @ amounts
+
+
+def _baseline(wavenumber: Floats) -> Floats:
+    low, high = wavenumber[0], wavenumber[-1]
+    pieces = int(np.clip(round((high - low) / _BASELINE_KNOT_SPACING), 1, max(wavenumber.size // 20, 1)))
+    knots = np.pad(np.linspace(low, high, pieces + 1), 3, mode="edge")
+    return BSpline.design_matrix(wavenumber, knots, 3).toarray()
+
+
+def _match_resolution(problem: _Problem, references: Floats, step: float) -> tuple[float, Floats]:
+    """Broaden the references as the spectrometer did, if the data clearly ask for it."""
+
+    def misfit(candidate: Floats) -> float:
+        return float(np.sum(problem.residual(candidate) ** 2))
+
+    best, least = (0.0, references), misfit(references) / (1 + _SIGNIFICANT_CHI2 / problem.target.size)
+    for width in _BROADENINGS:
+        broadened = gaussian_filter1d(references, width * _SIGMA_PER_FWHM / step, axis=1, mode="nearest")
+        if (chi2 := misfit(broadened)) < least:
+            best, least = (width, broadened), chi2
+    return best
+
+
+def _running_noise(residual: Floats, window: int) -> Floats:
+    return _SIGMA_PER_MEDIAN * median_filter(np.abs(residual), window, mode="reflect")
+
+
+def _scatter(estimators: Floats, residual: Floats) -> Floats:
+    """The RMS amount that each estimator reads from the residual, over every shift along the spectrum.
+
+    Unlike the textbook covariance, this holds when apodization and zero filling correlate the noise.
+    """
+    readings = np.fft.irfft(np.fft.rfft(estimators).conj() * np.fft.rfft(residual), residual.size)
+    return np.sqrt(np.mean(readings**2, axis=1))
+
+
+def _unexplained(residual: Floats, fitted: Floats) -> float:
+    noise = (_SIGMA_PER_MEDIAN * np.median(np.abs(residual))) ** 2
+    excess = np.mean(residual**2) - 2 * noise
+    return float(excess / (excess + np.mean(fitted**2))) if excess > 1e-6 else 0.0

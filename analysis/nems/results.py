@@ -1,0 +1,60 @@
+"""What a weighing returns."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from ..spectrum import Floats
+from .chip import Chip
+from .steps import Steps
+
+
+@dataclass(frozen=True)
+class Component:
+    """One material on the chip. Uncertainties are standard (1σ)."""
+
+    material: str
+    mass_ng: float
+    sigma_ng: float  # noise and calibration together
+    noise_ng: float  # the part that more scans would shrink
+    lod_ng: float
+    density_g_per_cm3: float
+
+    @property
+    def detected(self) -> bool:
+        return self.mass_ng > self.lod_ng
+
+
+@dataclass(frozen=True, eq=False)
+class Weighing:
+    """The masses on a chip, and its absorbance wherever all three spectra have signal."""
+
+    components: tuple[Component, ...]
+    warnings: tuple[str, ...]
+    steps: Steps
+    wavenumber: Floats
+    absorbance: Floats
+    absorbance_sigma: Floats  # noise only: the calibration scales every point alike
+    expected_absorbance: Floats  # of the masses found; NaN beyond the optical constants
+    chip: Chip
+    band: float | None
+    broadening: float  # FWHM in cm⁻¹ that the fit applied to the optical constants
+
+    def summary(self) -> dict[str, Any]:
+        """The scalar results and the settings behind them, ready for JSON."""
+        return {
+            "components": [asdict(part) | {"detected": part.detected} for part in self.components],
+            "warnings": list(self.warnings),
+            "method": "fit" if self.band is None else "band",
+            "band": self.band,
+            "broadening": self.broadening,
+            "chip": asdict(self.chip),
+        }
+
+    def table(self) -> dict[str, Floats]:
+        """The columns of absorbance.csv."""
+        return {
+            "wavenumber": self.wavenumber,
+            "absorbance": self.absorbance,
+            "absorbance_sigma": self.absorbance_sigma,
+            "expected_absorbance": self.expected_absorbance,
+        }
