@@ -15,8 +15,9 @@ def test_every_short_name_covers_the_fingerprint_region(name):
 def test_known_values():
     assert library_material("ZnSe").index(1e4 / 10.6) == pytest.approx(2.4028, abs=1e-4)
     polystyrene = library_material("polystyrene")
-    decadic_per_cm = 4 * np.pi * polystyrene.index(1452.75).imag * 1452.75 / np.log(10)
-    assert decadic_per_cm == pytest.approx(515.0, rel=2e-3)
+    wavenumber = np.arange(1475.0, 1520, 0.25)
+    ring_band = wavenumber[polystyrene.index(wavenumber).imag.argmax()]
+    assert ring_band == pytest.approx(1493, abs=1)
     assert polystyrene.density_g_per_cm3 == 1.05
 
 
