@@ -27,3 +27,17 @@ class RigError(InstrumentError):
 
 class Interrupted(Exception):
     """A wait was cut short because the run is stopping."""
+
+
+class GarbledError(LinkError):
+    """A reply is not of the kind that was asked for, so the link may be out of step."""
+
+    def __init__(self, reply: object, expected: str) -> None:
+        super().__init__(f"expected {expected}, but the reply was {reply!r:.80}")
+
+
+def named(error: InstrumentError, name: str) -> InstrumentError:
+    """The same error, with a message that starts with the instrument's name."""
+    if not str(error).startswith(name):
+        error.args = (f"{name}: {error}",)
+    return error

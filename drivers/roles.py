@@ -56,6 +56,8 @@ class LaserLimits:
     max_rate_hz: float
     max_width_ns: float
     max_duty_percent: float
+    max_current_ma: float | None = None
+    """The rig file's cap, to which a chip's current is lowered."""
 
     def reaches(self, wavenumber: float) -> bool:
         return any(low <= wavenumber <= high for low, high in self.ranges)

@@ -1,0 +1,202 @@
+"""Keysight InfiniiVision oscilloscopes (1000 X to 4000 X) as ring-down digitizers."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+from pymeasure.adapters import Adapter
+from pymeasure.instruments.keysight.keysightDSOX1102G import Channel, KeysightDSOX1102G
+
+from .context import Context
+from .errors import GarbledError, InstrumentError, LinkError, SettingError
+from .linked import ScpiInstrument, finite, number
+from .links import VisaAddress, VisaLink
+from .roles import Identity, Trace
+from .settings import DriverSettings, Positive
+
+POINT_COUNTS = (100, 250, 500, 1000, 2000, 5000, 10000, 20000, 50000, 62500)
+MAX_AVERAGES = 65536
+WORD_FORMAT, NORMAL_TYPE, AVERAGE_TYPE = 1, 0, 2
+
+
+class InfiniiVisionSettings(DriverSettings):
+    address: VisaAddress
+    channel: Annotated[int, Field(ge=1, le=4)] = 1
+    range_v: Positive = 2.0
+    offset_v: float = 0.0
+    coupling: Literal["AC", "DC"] = "AC"
+    probe_attenuation: Positive = 1.0
+    impedance_ohm: Literal[50, 1_000_000] | None = None
+    trigger_source: Literal["EXT", "CHAN1", "CHAN2", "CHAN3", "CHAN4"] = "EXT"
+    trigger_level_v: float = 1.0
+    trigger_slope: Literal["positive", "negative"] = "positive"
+    timeout_s: Positive = 3.0
+
+
+@dataclass(frozen=True)
+class _Record:
+    duration_s: float
+    samples: int
+    averages: int
+    trigger_rate_hz: float
+
+
+class InfiniiVision(ScpiInstrument, KeysightDSOX1102G):  # pyright: ignore[reportIncompatibleMethodOverride]
+    """Adds triggering, averaging and binary transfer to PyMeasure's driver."""
+
+    role = "digitizer"
+    Settings = InfiniiVisionSettings
+    link_class = VisaLink
+    settings: InfiniiVisionSettings
+
+    # PyMeasure sends times with %f, which turns 200 ns into zero.
+    timebase_range = number(":TIMebase:RANGe?", ":TIMebase:RANGe %.9E", "Control the span in s.", (1e-9, 500))
+    timebase_scale = number(":TIMebase:SCALe?", ":TIMebase:SCALe %.9E", "Control s/division.", (1e-10, 50))
+    timebase_offset = number(
+        ":TIMebase:POSition?",
+        ":TIMebase:REFerence CENTer;:TIMebase:POSition %.9E",
+        "Control the time in s from the trigger to the centre of the screen.",
+    )
+    trigger_level = number(":TRIGger:LEVel?", ":TRIGger:LEVel %.6E", "Control the trigger level in V.")
+    averages = number(":ACQuire:COUNt?", ":ACQuire:COUNt %d", "Control the average count.", (2, MAX_AVERAGES))
+
+    def __init__(
+        self, adapter: Adapter, settings: InfiniiVisionSettings, context: Context | None = None
+    ) -> None:
+        super().__init__(adapter, settings, context)
+        self.ch1, self.ch2 = Channel(self, 1), Channel(self, 2)
+        self._record: _Record | None = None
+        self._transfer_set = False
+
+    def identify(self) -> Identity:
+        found = self.read_identity()
+        family = found.model.upper().replace("-", "").startswith(("DSOX", "MSOX", "EDUX"))
+        if not family or not found.maker.upper().startswith(("KEYSIGHT", "AGILENT")):
+            # An Infiniium would answer too, but marks holes and clipping with other codes.
+            raise InstrumentError(f"{found.maker} {found.model} is not an InfiniiVision X-series scope")
+        return found
+
+    def prepare(self, *, duration_s: float, samples: int, averages: int, trigger_rate_hz: float) -> None:
+        if not (1e-9 <= duration_s <= 500 and 0 < trigger_rate_hz < math.inf and samples >= 1):
+            raise SettingError(
+                f"{self.name}: cannot record {samples} samples in {duration_s:g} s at {trigger_rate_hz:g} Hz"
+            )
+        if not 1 <= averages <= MAX_AVERAGES:
+            raise SettingError(f"{self.name}: it averages 1 to {MAX_AVERAGES} records, not {averages}")
+        record = _Record(duration_s, samples, averages, trigger_rate_hz)
+        self._record = None
+        self.transact(lambda: self._configure(record))
+        self._record = record
+
+    def restore(self) -> None:
+        if self._record:
+            self._configure(self._record)
+
+    def _configure(self, record: _Record) -> None:
+        settings, channel = self.settings, f":CHANnel{self.settings.channel}"
+        self._transfer_set = False
+        self.write("*CLS")
+        self.write(f"{channel}:DISPlay 1")
+        self.write(f"{channel}:PROBe {settings.probe_attenuation:.6E}")  # first, as it rescales the range
+        if settings.impedance_ohm:
+            self.write(f"{channel}:IMPedance {'FIFTy' if settings.impedance_ohm == 50 else 'ONEMeg'}")
+        self.write(f"{channel}:COUPling {settings.coupling}")
+        self.write(f"{channel}:RANGe {settings.range_v:.6E}")
+        self.write(f"{channel}:OFFSet {settings.offset_v:.6E}")
+        self.timebase_mode = "main"
+        self.timebase_range = record.duration_s
+        self.timebase_offset = self.timebase_range / 2  # the trigger at the left edge of what was granted
+        self.write(":TRIGger:MODE EDGE")
+        self.write(f":TRIGger:EDGE:SOURce {settings.trigger_source}")
+        self.write(f":TRIGger:EDGE:SLOPe {settings.trigger_slope[:3].upper()}")
+        self.trigger_level = settings.trigger_level_v
+        self.write(":TRIGger:SWEep NORMal")
+        self.acquisition_mode = "realtime"
+        self.acquisition_type = "average" if record.averages > 1 else "normal"
+        if record.averages > 1:
+            self.averages = record.averages
+        self.write(":ACQuire:COMPlete 100")
+        self.raise_errors("setting up")
+
+    def _set_transfer(self, samples: int) -> None:
+        """Done after the first record, since asking for more points than were acquired is refused."""
+        self.write(f":WAVeform:SOURce CHAN{self.settings.channel}")
+        self.write(":WAVeform:FORMat WORD")
+        self.write(":WAVeform:BYTeorder LSBFirst")
+        self.write(":WAVeform:UNSigned 1")
+        self.write(":WAVeform:POINts:MODE NORMal")  # the other modes give nothing when averaging
+        self.raise_errors("setting up the transfer")
+        self.write(f":WAVeform:POINts {next((n for n in POINT_COUNTS if n >= samples), POINT_COUNTS[-1])}")
+        if self.check_errors():
+            self.write(":WAVeform:POINts MAXimum")
+        self._transfer_set = True
+
+    def digitize(self, source: str) -> None:
+        """Acquire from a source such as "channel1", and wait until that is done."""
+        reply = self.ask(f":DIGitize {source.upper().replace('CHANNEL', 'CHAN')};*OPC?")
+        if reply.strip().lstrip("+") != "1":
+            raise GarbledError(reply, "1")
+
+    def acquire(self) -> Trace:
+        record = self._record
+        if record is None:
+            raise SettingError(f"{self.name}: prepare must come before acquire")
+        return self.transact(lambda: self._acquire(record))
+
+    def _acquire(self, record: _Record) -> Trace:
+        # A trigger is missed while a record is taken; the scope's dead time after it is assumed.
+        per_trigger_s = 1 / record.trigger_rate_hz + record.duration_s + 0.002
+        try:
+            with self.patience(2 * record.averages * per_trigger_s):
+                self.digitize(f"channel{self.settings.channel}")
+        except LinkError as error:
+            raise LinkError(f"{error} (do triggers arrive at {self.settings.trigger_source}?)") from error
+        if not self._transfer_set:
+            self._set_transfer(record.samples)
+        preamble = [finite(value) for value in self.values(":WAVeform:PREamble?")]
+        kind = AVERAGE_TYPE if record.averages > 1 else NORMAL_TYPE
+        if len(preamble) != 10 or preamble[:2] != [WORD_FORMAT, kind] or min(preamble[4], preamble[7]) <= 0:
+            raise GarbledError(preamble, "the preamble of the record that was set up")
+        _, _, points, _, step_s, origin_s, x_reference, step_v, origin_v, y_reference = preamble
+        codes = self._read_codes(int(points))
+        self.raise_errors("acquiring")
+
+        first = round(x_reference - origin_s / step_s)
+        if not -1 <= first < len(codes) - 1:
+            raise InstrumentError("the record does not include the trigger")
+        codes = codes[max(first, 0) :]
+        low, high = codes.min(), codes.max()
+        flag = "holes" if low == 0 else "clipped" if low <= 0x0100 or high >= 0xFF00 else ""
+        return Trace((codes.astype(np.float64) - y_reference) * step_v + origin_v, 1 / step_s, flag)
+
+    def _read_codes(self, points: int) -> NDArray[np.uint16]:
+        """Read by count, because the data can contain LF."""
+        self.write(":WAVeform:DATA?")
+        header = self.read_bytes(10)
+        if header != b"#8%08d" % (2 * points):
+            raise GarbledError(header, f"a block of {points} points")
+        block = self.read_bytes(2 * points + 1)
+        if not block.endswith(b"\n"):
+            raise GarbledError(block[-8:], "the end of a block")
+        return np.frombuffer(block, "<u2", points)
+
+    def snapshot(self) -> dict[str, Any]:
+        kept = self.settings.model_dump()
+        if self._record:
+            query = f":CHANnel{self.settings.channel}:RANGe?"
+            kept |= vars(self._record)
+            kept |= self.transact(
+                lambda: {"range_v": finite(self.values(query)[0]), "duration_s": self.timebase_range}
+            )
+        return kept
+
+    def problems(self) -> list[str]:
+        def probe() -> list[str]:
+            self.write("*CLS")
+            self.write(f":CHANnel{self.settings.channel}:DISPlay 1")
+            return [f"channel {self.settings.channel} cannot be used: {e}" for e in self.check_errors()]
+
+        return self.transact(probe)

@@ -1,0 +1,171 @@
+"""The MIRcat's C library: loading it, its signatures, and its return codes."""
+
+import ctypes
+import os
+import sys
+import threading
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from ctypes import POINTER, c_bool, c_char_p, c_float, c_uint8, c_uint16, c_uint32
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+from pymeasure.adapters import Adapter
+
+from .errors import InstrumentError, InterlockError, LinkError, UnreachableError
+
+MICRONS, CM1 = 1, 2
+PULSED = 1
+NO_SCAN, ALREADY_OFF, ALREADY_ON, ALREADY_ARMED, ALREADY_DISARMED, TOO_WARM = 81, 83, 85, 91, 92, 95
+LINK_LOST = (100, 101)
+WARNINGS = (117, 118)
+LOCK_WAIT_S = 2.0
+
+_TRIGGER = (c_uint8, c_uint8, c_float, c_float, c_float, c_uint8, c_uint32, c_uint32)
+_CHIP = (c_uint8,)
+# Name: the types that go in, then the types that come out through pointers.
+SIGNATURES: dict[str, tuple[tuple[Any, ...], tuple[Any, ...]]] = {
+    "GetAPIVersion": ((), (c_uint16, c_uint16, c_uint16)),
+    "Initialize": ((), ()),
+    "DeInitialize": ((), ()),
+    "GetModelNumber": ((c_char_p, c_uint8), ()),
+    "GetSerialNumber": ((c_char_p, c_uint8), ()),
+    "GetNumInstalledQcls": ((), (c_uint8,)),
+    "GetQclTuningRange": (_CHIP, (c_float, c_float, c_uint8)),
+    "IsInterlockedStatusSet": ((), (c_bool,)),
+    "IsKeySwitchStatusSet": ((), (c_bool,)),
+    "IsLaserArmed": ((), (c_bool,)),
+    "AreTECsAtSetTemperature": ((), (c_bool,)),
+    "IsSystemError": ((), (c_bool,)),
+    "GetSystemErrorWord": ((), (c_uint16,)),
+    "ArmLaser": ((), ()),
+    "DisarmLaser": ((), ()),
+    "TuneToWW": ((c_float, c_uint8, c_uint8), ()),
+    "IsTuned": ((), (c_bool,)),
+    "GetActualWW": ((), (c_float, c_uint8, c_bool)),
+    "GetActiveQcl": ((), (c_uint8,)),
+    "CancelManualTuneMode": ((), ()),
+    "StopScanInProgress": ((), ()),
+    "TurnEmissionOn": ((), ()),
+    "TurnEmissionOff": ((), ()),
+    "IsEmissionOn": ((), (c_bool,)),
+    "GetQCLPulseRate": (_CHIP, (c_float,)),
+    "GetQCLPulseWidth": (_CHIP, (c_float,)),
+    "GetQCLCurrent": (_CHIP, (c_float,)),
+    "SetQCLParams": ((c_uint8, c_float, c_float, c_float), ()),
+    "SetAllQclParams": ((c_uint8, c_float, c_float, c_float, c_float, c_uint8, c_bool), ()),
+    "GetQCLPulseLimits": (_CHIP, (c_float, c_float, c_float)),
+    "GetQCLMaxPulsedCurrent": (_CHIP, (c_uint16,)),
+    "GetQCLOperatingMode": (_CHIP, (c_uint8,)),
+    "GetQclSetTemperature": (_CHIP, (c_float,)),
+    "SetWlTrigParams": (_TRIGGER, ()),
+    "GetWlTrigParams": ((), _TRIGGER),
+}
+
+_NO_LASER = "no laser answers; is it on and plugged in, and the maker's control panel closed?"
+FAILURES: dict[int, tuple[type[InstrumentError], str]] = {
+    30: (LinkError, _NO_LASER),
+    32: (LinkError, _NO_LASER),
+    64: (InstrumentError, "arming or disarming failed"),
+    65: (InstrumentError, "tuning did not start"),
+    66: (InterlockError, "the interlock is open or the key is off"),
+    80: (UnreachableError, "the wavenumber is outside the tuning range"),
+    82: (InstrumentError, "emission did not start"),
+    84: (InstrumentError, "emission did not stop"),
+    86: (InstrumentError, "the pulse rate is out of range"),
+    87: (InstrumentError, "the pulse width is out of range"),
+    88: (InstrumentError, "the current is out of range"),
+    89: (InstrumentError, "the settings were not saved"),
+    90: (InstrumentError, "there is no such chip"),
+    93: (InstrumentError, "the laser is not armed"),
+    94: (InstrumentError, "the laser is not tuned"),
+    95: (InstrumentError, "the chips are not at their set temperature"),
+    98: (InstrumentError, "the temperature is out of range"),
+    100: (LinkError, "the link to the laser is lost"),
+    101: (LinkError, "the link to the laser is not open"),
+}
+
+
+def load_library(address: str, folder: Path) -> Any:
+    """The maker's DLL, or what the entry point named by a SCHEME:// address gives in its place."""
+    scheme, separator, _ = address.partition("://")
+    if separator:
+        known = entry_points(group="photherm.libraries")
+        if scheme not in known.names:
+            raise LinkError(f"nothing provides {scheme}://; there is {', '.join(sorted(known.names))}")
+        try:
+            return known[scheme].load()(address)
+        except Exception as error:  # another package's code
+            raise LinkError(f"the library for {scheme}:// failed to load: {error}") from error
+    path = (folder / address).absolute()
+    if not path.is_file():
+        raise LinkError("there is no such file; the address is the path of MIRcatSDK.dll")
+    try:
+        if sys.platform == "win32":
+            os.add_dll_directory(str(path.parent))  # for its companion DLLs
+        return ctypes.CDLL(str(path))
+    except OSError as error:
+        bits = 8 * ctypes.sizeof(ctypes.c_void_p)
+        raise LinkError(f"the DLL does not load; it must be the {bits}-bit build ({error})") from error
+
+
+class Sdk(Adapter):
+    """Typed calls, one at a time. The lock is held for a call only, never across a wait."""
+
+    def __init__(self, library: Any) -> None:
+        super().__init__()
+        self._lock = threading.RLock()
+        self._open = False
+        self._functions = {}
+        for name, (inputs, outputs) in SIGNATURES.items():
+            try:
+                function = getattr(library, f"MIRcatSDK_{name}")
+            except AttributeError:
+                raise LinkError(f"the library has no MIRcatSDK_{name}") from None
+            function.argtypes = [*inputs, *map(POINTER, outputs)]
+            function.restype = c_uint32
+            self._functions[name] = function
+        self._library = library
+
+    @contextmanager
+    def alone(self) -> Iterator[None]:
+        if not self._lock.acquire(timeout=LOCK_WAIT_S):
+            raise LinkError("an earlier call to the laser has not returned")
+        try:
+            yield
+        finally:
+            self._lock.release()
+
+    def open(self) -> None:
+        self.call("Initialize")
+        self._open = True
+
+    def close(self) -> None:
+        if self._open:
+            self._open = False
+            with self.alone():
+                self._functions["DeInitialize"]()
+
+    def call(self, name: str, *inputs: Any, accept: Collection[int] = (), repeatable: bool = True) -> Any:
+        """Return the one output, a tuple of several, or the return code if there is none."""
+        outputs = [kind() for kind in SIGNATURES[name][1]]
+        arguments = (*inputs, *map(ctypes.byref, outputs))
+        with self.alone():
+            code = self._functions[name](*arguments)
+            if code in LINK_LOST and self._open and self._reconnect() and repeatable:
+                code = self._functions[name](*arguments)
+        if code and code not in accept and code not in WARNINGS:
+            error, meaning = FAILURES.get(code, (InstrumentError, "the laser refused"))
+            raise error(f"{meaning} ({name} returned {code})")
+        values = tuple(output.value for output in outputs)
+        return values[0] if len(values) == 1 else values or code
+
+    def _reconnect(self) -> bool:
+        self._functions["DeInitialize"]()
+        return self._functions["Initialize"]() == 0
+
+    def text(self, name: str) -> str:
+        buffer = ctypes.create_string_buffer(64)
+        self.call(name, buffer, len(buffer))
+        return buffer.value.decode("latin-1").strip()
