@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 _N = re.compile(r"(n|refractive.index)\b", re.IGNORECASE)
 _KAPPA = re.compile(r"(k|κ|kappa|extinction.coefficient)\b", re.IGNORECASE)
+# The CSV export of refractiveindex.info has the table of k below that of n.
+_SECOND_TABLE = re.compile(rb"\n(?=wl[,;\t]k\s)")
 
 
 def load_material(spec: str | PathLike[str]) -> "Material":
@@ -31,13 +33,14 @@ def load_material(spec: str | PathLike[str]) -> "Material":
             raise FileError(f"cannot read {path}: there is no such file")
         return library_material(spec)
     with reading_from(path) as content:
-        n, kappa = _n_and_kappa(spectra_of(read_table(content), path.name))
+        tables = map(read_table, _SECOND_TABLE.split(content, maxsplit=1))
+        n, kappa = _n_and_kappa([column for table in tables for column in spectra_of(table, path.name)])
         kappa_values = kappa.at(n.wavenumber)
         known = np.isfinite(n.values + kappa_values)
         return tabulated_material(path.stem, n.wavenumber[known], n.values[known], kappa_values[known])
 
 
-def _n_and_kappa(columns: tuple[Spectrum, ...]) -> tuple[Spectrum, Spectrum]:
+def _n_and_kappa(columns: list[Spectrum]) -> tuple[Spectrum, Spectrum]:
     n, kappa = ([each for each in columns if name.match(each.label)] for name in (_N, _KAPPA))
     if len(n) == len(kappa) == 1:
         return n[0], kappa[0]

@@ -52,7 +52,7 @@ def fit_references(
     broadening, references = _match_resolution(problem, references, step)
     design = problem.design(references)
     amounts = nnls(design, problem.target)[0]
-    estimators = np.linalg.pinv(design)
+    estimators = np.linalg.pinv(design).astype(float)
     unconstrained = estimators @ problem.target
     residual = problem.target - design @ unconstrained
     freedom = max(wavenumber.size - background.shape[1] - len(references), 1)

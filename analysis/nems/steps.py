@@ -58,6 +58,8 @@ def process(
         wavenumber = normalized["sample"].wavenumber
         difference = normalized["sample"].values - normalized["blank"].at(wavenumber)
         corrected = Spectrum(wavenumber, difference, "sample − blank", "response")
+        if not (np.abs(difference) > 1e-12).any():
+            warnings.append("the sample and the blank are the same spectrum")
     return Steps(
         light=light,
         sample_ratio=ratios.get("sample"),

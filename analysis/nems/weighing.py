@@ -222,7 +222,7 @@ def _doubts(components: Sequence[Component], fit: Fit, absorbance: Floats) -> It
         if free < -5 * max(sigma, _LEAST_NOISE_NG):
             yield f"the blank shows more {part.material} than the sample: check that they are not swapped"
         elif not part.detected:
-            yield f"{part.material} is below the detection limit of {part.lod_ng:.2g} ng"
+            yield f"{part.material} is below the detection limit of {part.lod_ng:.3g} ng"
     if fit.unexplained > 0.2:
         yield "the spectrum has bands that the named materials do not explain"
     if (strongest := 1 - 10 ** -absorbance.max()) > 0.1:

@@ -98,9 +98,9 @@ def mass(
 
 def _sentence(part: "Component") -> str:
     if not part.detected:
-        return f"{part.material}: below the detection limit of {part.lod_ng:.2g} ng"
+        return f"{part.material}: below the detection limit of {part.lod_ng:.3g} ng"
     digits = max(1 - math.floor(math.log10(part.sigma_ng)), 0)
     return (
         f"{part.material}: {part.mass_ng:.{digits}f} ± {part.sigma_ng:.{digits}f} ng "
-        f"(noise alone ± {part.noise_ng:.2g} ng, detection limit {part.lod_ng:.2g} ng)"
+        f"(noise alone ± {part.noise_ng:.2g} ng, detection limit {part.lod_ng:.3g} ng)"
     )

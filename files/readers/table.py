@@ -23,6 +23,7 @@ _COMMENT = ("#", ";", "%", "!", "//")
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null"}
 _NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?")
 _MEANT_AS_NUMBER = re.compile(r"[-+]?\.?\d[\d.,'’ ]*(e[-+]?\d+)?", re.IGNORECASE)
+_SPOILT_NUMBER = re.compile(r"\d\d|^#\S+[!?]$|^-?inf(inity)?$", re.IGNORECASE)
 _HEADING_WITH_UNIT = re.compile(r"\S+(?:\s+[(\[][^)\]]{0,40}[)\]])?")
 _TYPOGRAPHY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None})
 
@@ -88,10 +89,16 @@ def read_table(content: bytes) -> Table:
             below.append((number, line))
     # A misspelt first or last row must not pass for a heading or a footer.
     for number, line in above[-1:] + below[:1]:
-        cells = dialect.cells(line)
-        if len(cells) > 1 and _MEANT_AS_NUMBER.fullmatch(cells[0]):
+        if not line.startswith("# ") and _meant_as_row(dialect.cells(line), width):
             raise _not_numbers(number, line)
     return _table(rows, width, [line for _, line in above], dialect)
+
+
+def _meant_as_row(cells: list[str], width: int) -> bool:
+    if len(cells) < 2:
+        return False
+    numeric = [bool(_MEANT_AS_NUMBER.fullmatch(cell)) for cell in cells]
+    return numeric[0] or (len(cells) == width and all(numeric[1:]) and bool(_SPOILT_NUMBER.search(cells[0])))
 
 
 def _table(rows: list[list[float]], width: int, preamble: list[str], dialect: _Dialect) -> Table:
@@ -134,7 +141,7 @@ def _dialect(lines: list[str]) -> _Dialect:
 
     best = max((_Dialect(*marks) for marks in product("\t;,| ", ".,")), key=rows_read)
     if not rows_read(best):
-        raise InputError("it has no rows of two or more plain numbers (thousands separators are not read)")
+        raise InputError("it has no rows of two or more numbers, free of words and thousands separators")
     return best
 
 

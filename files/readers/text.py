@@ -16,6 +16,8 @@ _WAVELENGTH = re.compile(r"wave[ _]?l|wellenl|lambda|λ|^wl\b", re.IGNORECASE)
 _MICROMETRES = re.compile(r"(?<![a-z])[µμu]m(?![a-z])|micron|micromet|^wl$", re.IGNORECASE)
 _NANOMETRES = re.compile(r"(?<![a-z])nm(?![a-z])|nanomet", re.IGNORECASE)
 _OTHER_AXIS = re.compile(r"(?<![a-z])([kmgt]?hz|m?ev|time)(?![a-z])", re.IGNORECASE)
+_AXIS_HEADING = re.compile(r"\W*(wave[ _]?[nl]|wellen|lambda|λ|wl\b|cm\W{0,3}[1¹]|1/cm)", re.IGNORECASE)
+_UNIT_LINE = re.compile(r"\W*(wave[ _]?l|x[ _]?units)\D*$", re.IGNORECASE)
 _QUANTITIES = ("absorbance", "transmittance", "reflectance", "single channel")
 # No infrared spectrum ends below this many cm⁻¹, and none in µm reaches it.
 _LEAST_WAVENUMBER = 100.0
@@ -32,7 +34,7 @@ def spectra_of(table: Table, name: str) -> tuple[Spectrum, ...]:
     axes = _axis_columns(table)
     spectra = []
     for column, (heading, values) in enumerate(zip(table.headings, table.columns, strict=True)):
-        if column in axes:
+        if column in axes or (column < axes[0] and _counts_rows(values)):
             continue
         axis = max((each for each in axes if each < column), default=axes[0])
         placed = ~np.isnan(table.columns[axis])
@@ -46,18 +48,22 @@ def spectra_of(table: Table, name: str) -> tuple[Spectrum, ...]:
 
 def _axis_columns(table: Table) -> list[int]:
     """Several, if the table repeats pairs of x and y."""
-    named = [
-        column
-        for column, heading in enumerate(table.headings)
-        if re.match(r"\W*(wave[ _]?[nl]|wellen|lambda|λ|wl\b|cm\W{0,3}[1¹]|1/cm)", heading, re.IGNORECASE)
-        or (heading and heading == table.headings[0])
-    ]
-    if named and named != list(range(len(table.columns))):
+    headings = table.headings
+    named = [column for column, heading in enumerate(headings) if _AXIS_HEADING.match(heading)]
+    if 0 < len(named) < len(headings):
         return named
+    if len(headings) > 2 and headings[0] and set(headings[::2]) == {headings[0]} != {headings[1]}:
+        return list(range(0, len(headings), 2))
     first, second = table.columns[:2]
+    if len(headings) > 2 and _counts_rows(first) and _is_ordered(second):
+        return [1]
     if len(table.columns) == 2 and not _is_ordered(first) and _is_ordered(second):
         return [1]
     return [0]
+
+
+def _counts_rows(values: Floats) -> bool:
+    return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
 def _is_ordered(values: Floats) -> bool:
@@ -68,9 +74,9 @@ def _is_ordered(values: Floats) -> bool:
 def _wavenumber(table: Table, column: int) -> Floats:
     axis, heading = table.columns[column], table.headings[column]
     # A heading that did not split into columns, or a line like "XUNITS NANOMETERS", still names the unit.
-    if not heading:
-        told = (line for line in table.preamble if re.match(r"\W*(wave[ _]?l|x ?_?units)", line, re.I))
-        heading = next(told, "").strip()[:60]
+    if not any(unit.search(heading) for unit in (_WAVENUMBER, _MICROMETRES, _NANOMETRES)):
+        told = [line.strip()[:60] for line in table.preamble if _UNIT_LINE.match(line)]
+        heading = told[-1] if told else heading
     if np.unique(axis).size < 0.75 * np.count_nonzero(~np.isnan(axis)):
         raise InputError(
             f"the wavenumbers in column {column + 1} repeat: "
@@ -81,6 +87,8 @@ def _wavenumber(table: Table, column: int) -> Floats:
             if unit.search(heading):
                 if np.nanmin(axis) <= 0:
                     raise InputError(f"column {column + 1} has a wavelength that is not positive")
+                if per_cm / np.nanmin(axis) < _LEAST_WAVENUMBER:
+                    raise InputError(f"column {column + 1} is far too large for its heading {heading!r}")
                 return per_cm / axis
         if _WAVELENGTH.search(heading) or _OTHER_AXIS.search(heading):
             raise InputError(f"the heading {heading!r} must name one of the units cm-1, µm or nm")

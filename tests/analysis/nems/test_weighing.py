@@ -1,0 +1,164 @@
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter1d
+
+from photherm.analysis.errors import InputError
+from photherm.analysis.materials import library_material
+from photherm.analysis.nems import Chip, process, weigh
+from photherm.analysis.spectrum import Spectrum
+from support.chips import (
+    GRID,
+    POLYMERS,
+    band,
+    noisy,
+    particle_absorptance,
+    physical_chip,
+    printed_chip,
+    source,
+    spectra,
+)
+
+POLYSTYRENE = [library_material("polystyrene")]
+UNEQUAL_GRIDS = (np.arange(500, 3900, 1.93), np.arange(450, 4000, 1.4), np.arange(550, 3800, 2.5))
+# The film absorbs 0.206 where the guide has 0.24 × 0.892.
+FIRST_PRINCIPLES = 1.04
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
+
+
+def only(weighing):
+    (component,) = weighing.components
+    return component
+
+
+def test_the_steps_appear_as_the_chips_are_measured():
+    sample, light, blank = spectra(printed_chip, polystyrene=9)
+    assert process(light).blank_ratio is None
+    halfway = process(light, blank)
+    assert halfway.corrected is None
+    np.testing.assert_allclose(halfway.blank_ratio.values, printed_chip(GRID) * 0.6 / 11)
+    steps = process(light, blank, sample)
+    assert steps.sample_normalized.at(835) == pytest.approx(1)
+    assert steps.blank_normalized.at(835) == pytest.approx(1)
+    assert steps.corrected.at(1452.75) == pytest.approx(0.00836, rel=0.01)
+
+
+@pytest.mark.parametrize("name", POLYMERS)
+def test_absorption_at_the_nitride_peak_does_not_bias_the_fit(name):
+    weighing = weigh(*spectra(physical_chip, UNEQUAL_GRIDS, **{name: 10}), [library_material(name)])
+    assert only(weighing).mass_ng == pytest.approx(10 * FIRST_PRINCIPLES, rel=0.003)
+    assert weighing.warnings == ()
+
+
+def test_a_band_between_two_points_is_not_read_low():
+    chips = spectra(printed_chip, [GRID + 1] * 3, polystyrene=9)
+    assert only(weigh(*chips, POLYSTYRENE, band=1452.75)).mass_ng == pytest.approx(9, rel=0.005)
+
+
+def test_one_band_warns_of_absorption_at_the_nitride_peak():
+    weighing = weigh(*spectra(physical_chip, pdms=20), [library_material("pdms")], band=1260)
+    assert only(weighing).mass_ng < 0.99 * 20 * FIRST_PRINCIPLES
+    assert "own absorption at 835" in weighing.warnings[0]
+
+
+def test_a_mixture_is_separated_and_absent_polymers_are_not_detected(rng):
+    masses = {"polystyrene": 2, "pmma": 20, "pet": 5}
+    chips = noisy(spectra(physical_chip, UNEQUAL_GRIDS, **masses), 1e-4, rng)
+    for part in weigh(*chips, [library_material(name) for name in POLYMERS]).components:
+        assert part.detected == (part.material in masses)
+        assert part.mass_ng == pytest.approx(masses.get(part.material, 0) * FIRST_PRINCIPLES, abs=0.1)
+
+
+@pytest.mark.parametrize("correlation_points", [1, 4])
+def test_the_stated_noise_is_the_scatter_and_the_fit_beats_one_band(rng, correlation_points):
+    clean = spectra(physical_chip, polystyrene=9)
+    repeats = [noisy(clean, 3e-4, rng, correlation_points) for _ in range(60)]
+    scatter = {}
+    for at in (None, 1452.75):
+        parts = [only(weigh(*chips, POLYSTYRENE, band=at)) for chips in repeats]
+        scatter[at] = np.std([part.mass_ng for part in parts])
+        assert np.mean([part.noise_ng for part in parts]) == pytest.approx(scatter[at], rel=0.25)
+    assert scatter[None] < scatter[1452.75] / (3 if correlation_points == 1 else 2)
+
+
+def test_the_uncertainty_includes_the_calibration():
+    chips = spectra(printed_chip, polystyrene=9)
+    assert only(weigh(*chips, POLYSTYRENE)).sigma_ng == pytest.approx(9 / 24, rel=0.01)
+    chip = Chip(nitride_absorptance_sigma=0, gamma_sample_sigma=0.157)
+    assert only(weigh(*chips, POLYSTYRENE, chip=chip)).sigma_ng == pytest.approx(0.9, rel=0.01)
+
+
+def test_the_absorbance_scatters_about_the_truth_by_its_sigma(rng):
+    table = weigh(*noisy(spectra(printed_chip, polystyrene=9), 2e-4, rng), POLYSTYRENE).table()
+    truth = particle_absorptance("polystyrene", 9, table["wavenumber"]) / np.log(10)
+    assert np.std((table["absorbance"] - truth) / table["absorbance_sigma"]) == pytest.approx(1, abs=0.15)
+    assert table["expected_absorbance"].max() == pytest.approx(truth.max(), rel=0.02)
+
+
+def test_the_fit_finds_the_spectrometers_resolution(rng):
+    blurred = [
+        Spectrum(GRID, gaussian_filter1d(each.values, 8 / 2.355 / 2))
+        for each in spectra(printed_chip, polystyrene=9)
+    ]
+    weighing = weigh(*noisy(blurred, 1e-4, rng), POLYSTYRENE)
+    assert weighing.broadening == 8
+    assert only(weighing).mass_ng == pytest.approx(9, rel=0.015)
+
+
+def test_dark_regions_gaps_drift_and_changing_water_lines_are_tolerated(rng):
+    grid = np.arange(0.5, 7000, 2.0)
+    lines = sum(band(grid, centre, 2) for centre in rng.uniform(1350, 1900, 40))
+    chips = []
+    for each, humidity in zip(
+        spectra(printed_chip, [grid] * 3, polystyrene=9), (0.12, 0.1, 0.09), strict=True
+    ):
+        values = each.values * np.exp(-humidity * lines - 20 * band(grid, 2350, 20))
+        chips.append(Spectrum(grid, np.where(abs(grid - 2000) < 10, np.nan, values)))
+    chips[0] = Spectrum(grid, chips[0].values + 0.02 * source(grid) * (grid - 835) / 3000)
+    weighing = weigh(*noisy(chips, 1e-4, rng), POLYSTYRENE)
+    assert only(weighing).mass_ng == pytest.approx(9, rel=0.02)
+    assert weighing.wavenumber[0] > 450
+    assert not (abs(weighing.wavenumber - 2350) < 10).any()
+    assert np.isfinite([weighing.absorbance, weighing.absorbance_sigma]).all()
+
+
+@pytest.mark.parametrize(
+    ("order", "material", "warning"),
+    [
+        ((2, 1, 0), "polystyrene", "not swapped"),
+        ((0, 2, 1), "polystyrene", "no nitride band"),
+        ((2, 1, 2), "polystyrene", "the same spectrum"),
+        ((0, 1, 2), "pmma", "do not explain"),
+    ],
+)
+def test_likely_mistakes_are_named(rng, order, material, warning):
+    chips = noisy(spectra(physical_chip, polystyrene=9), 2e-4, rng)
+    weighing = weigh(*(chips[each] for each in order), [library_material(material)])
+    assert warning in " ".join(weighing.warnings)
+
+
+def test_a_heavy_load_is_flagged_as_nonlinear():
+    assert "linear" in weigh(*spectra(printed_chip, polystyrene=60), POLYSTYRENE).warnings[0]
+
+
+@pytest.mark.parametrize("position", range(3))
+@pytest.mark.parametrize(
+    ("broken", "cause"),
+    [
+        (Spectrum([], []), "no values"),
+        (Spectrum(GRID, GRID * np.nan), "no values"),
+        (Spectrum(GRID, GRID * 0), "signal at the nitride peak"),
+        (Spectrum(GRID, -GRID), "signal at the nitride peak"),
+        (Spectrum(GRID + 400, GRID), "does not reach the nitride peak at 835"),
+        (Spectrum(GRID + 4000, GRID), "do not overlap"),
+        (Spectrum([830, 840], [1, 1]), "usable points"),
+    ],
+)
+def test_an_unusable_spectrum_is_refused(position, broken, cause):
+    chips = list(spectra(printed_chip, polystyrene=9))
+    chips[position] = broken
+    with pytest.raises(InputError, match=cause):
+        weigh(*chips, POLYSTYRENE)

@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+
+from support.chips import GRID, POLYMERS, physical_chip, printed_chip, spectra, tabulated_index
+
+
+@pytest.fixture
+def files(tmp_path):
+    """Write a chip's three spectra, and return the command line that names them."""
+
+    def write(chip=printed_chip, grid=GRID, **masses_ng):
+        paths = [tmp_path / f"{name}.dpt" for name in ("sample", "light", "blank")]
+        for path, each in zip(paths, spectra(chip, [grid] * 3, **masses_ng), strict=True):
+            np.savetxt(path, np.column_stack([each.wavenumber, each.values])[::-1], delimiter=",")
+        return ["mass", paths[0], "--light", paths[1], "--blank", paths[2]]
+
+    return write
+
+
+@pytest.mark.parametrize("method", [[], ["--band", 1452.75]])
+@pytest.mark.parametrize(("chip", "expected_ng"), [(printed_chip, 9.0), (physical_chip, 9.36)])
+def test_the_worked_example_and_a_chip_from_first_principles(photherm, files, method, chip, expected_ng):
+    result = photherm(*files(chip, polystyrene=9), "--material", "polystyrene", *method, "--json").json
+    (part,) = result["components"]
+    assert part["material"] == "polystyrene"
+    assert part["mass_ng"] == pytest.approx(expected_ng, rel=0.005)
+    assert 0 < part["lod_ng"] < part["sigma_ng"]
+    assert result["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("flags", "factor"),
+    [
+        (["--density", 2.1], 2),
+        (["--nitride-absorptance", 0.12], 0.5),
+        (["--gamma-sample", 3.14], 0.5),
+        (["--gamma-ir", 1.2], 1.2),
+        (["--perforation-area-mm2", 0], 1 / 0.892**2),
+        (["--illuminated-area-mm2", 0.5], 0.392**2 / 0.5 / 0.892**2),
+        (["--sample-diameter-mm", 0.8, "--sample-spans-holes"], 1),
+    ],
+)
+def test_constants_act_as_in_equation_7(photherm, files, flags, factor):
+    result = photherm(*files(polystyrene=9), "--material", "polystyrene", *flags, "--json").json
+    assert result["components"][0]["mass_ng"] == pytest.approx(9 * factor, rel=0.002)
+
+
+def test_a_mixture_is_printed_and_its_absorbance_written(photherm, files, tmp_path):
+    out = tmp_path / "absorbance.csv"
+    outcome = photherm(*files(polystyrene=9), "--material", "polystyrene", "--material", "pmma", "--out", out)
+    first, second = outcome.out.splitlines()
+    assert first.startswith("polystyrene: 9.00 ± 0.37 ng")
+    assert second.startswith("pmma: below the detection limit")
+    table = np.genfromtxt(out, delimiter=",", names=True)
+    assert table.dtype.names[:3] == ("wavenumber", "absorbance", "absorbance_sigma")
+    at_band = np.interp(1452.75, table["wavenumber"], table["absorbance"])
+    assert at_band == pytest.approx(0.00582 / np.log(10), rel=0.01)
+
+
+def test_a_file_of_optical_constants_needs_a_density(photherm, files, tmp_path):
+    index = tabulated_index(POLYMERS["polystyrene"][0], GRID)
+    np.savetxt(tmp_path / "beads.txt", np.column_stack([GRID, index.real, index.imag]))
+    command = [*files(polystyrene=9), "--material", tmp_path / "beads.txt", "--json"]
+    assert "density of beads is not known" in photherm(*command).refusal
+    assert photherm(*command, "--density", 1.05).json["components"][0]["mass_ng"] == pytest.approx(
+        9, rel=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--density", "nan"], "density"),
+        (["--density", -1], "density"),
+        (["--density", 1050], "g/cm³"),
+        (["--density", 1, "--density", 1], "one density for each"),
+        (["--band", "nan"], "band"),
+        (["--band", 3800], "not among the usable points"),
+        (["--band", 20000], "outside the optical constants"),
+        (["--band", 1452, "--material", "pmma"], "cannot separate"),
+        (["--material", "polystyrene"], "told apart"),
+        (["--material", "znse", "--density", 1, "--density", 5], "znse does not absorb"),
+        (["--gamma-sample", 0], "gamma_sample"),
+        (["--nitride-wavenumber", 500], "does not reach"),
+        (["--pick-blank", 2], "pick one of: 1 'blank.dpt'"),
+    ],
+)
+def test_impossible_settings_are_refused_before_writing(photherm, files, tmp_path, flags, cause):
+    out = tmp_path / "out.csv"
+    assert cause in photherm(*files(polystyrene=9), "--material", "polystyrene", *flags, "--out", out).refusal
+    assert not out.exists()
+
+
+def test_an_input_is_never_overwritten(photherm, files):
+    command = files(polystyrene=9)
+    before = command[3].read_bytes()
+    assert "overwrite" in photherm(*command, "--material", "polystyrene", "--out", command[3]).refusal
+    assert command[3].read_bytes() == before
+
+
+def test_opus_files_give_their_sample_single_channel(photherm, real_data):
+    file = real_data / "opus" / "polystyrene-atr.0"
+    command = ["mass", file, "--light", file, "--blank", file, "--material", "polystyrene", "--json"]
+    assert "same spectrum" in " ".join(photherm(*command).json["warnings"])
+    assert "marked as absorbance" in photherm(*command, "--pick-sample", "absorbance").json["warnings"][0]
