@@ -23,8 +23,10 @@ LOG_SCALE_SPREAD = 1.5
 # p against s has a Cauchy prior of this width, whose tails let the data overrule it.
 LOG_RATIO_WIDTH = 0.1
 # No model fits better than this, as shares of each value and of the highest.
-RELATIVE_FLOOR = 0.003
+RELATIVE_FLOOR = 0.002
 ABSOLUTE_FLOOR = 0.0005
+# A misfit that is shared by neighbouring points does not average out, so it counts this many times.
+SYSTEMATIC_WEIGHT = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,10 @@ class _Problem:
     @property
     def size(self) -> int:
         return self.dispersion.wavenumber.size
+
+    @property
+    def freedom(self) -> int:
+        return max(int(np.count_nonzero(self.weight)) - self.size - 2, 1)
 
     def n(self, parameters: Floats) -> Floats:
         return self.film.n_ref + self.dispersion.matrix @ parameters[:-2]
@@ -123,10 +129,8 @@ def fit_film(film: Film, wavenumber: Floats, spectra: Floats, noise: Floats) -> 
     weight = np.where(present, 1 / ((noise / unit) ** 2 + floor**2), 0)
     problem = _Problem(film, Dispersion.on(wavenumber, film.n_ref_wavenumber), data, weight)
 
-    parameters, _ = _descend(problem, _search(problem), steps=2)
-    # A misfit beyond the noise is an error of the model or of the noise, and must not outvote the priors.
-    freedom = max(present.sum() - wavenumber.size - 2, 1)
-    tempered = replace(problem, weight=weight / max(1, problem.chi_square(parameters) / freedom))
+    parameters, _ = _descend(problem, _search(problem), steps=3)
+    tempered = _tempered(problem, parameters)
     parameters, converged = _descend(tempered, parameters, steps=40)
     variance = _variances(tempered.normal_equations(parameters, tempered.prior(parameters))[0])
     return FilmFit(
@@ -136,13 +140,25 @@ def fit_film(film: Film, wavenumber: Floats, spectra: Floats, noise: Floats) -> 
         spectra=unit * problem.spectra(parameters),
         gain_ratio=math.exp(parameters[-1]),
         scale_sigma=math.sqrt(variance[-2]),
-        misfit=math.sqrt(problem.chi_square(parameters) / freedom),
+        misfit=math.sqrt(problem.chi_square(parameters) / problem.freedom),
         converged=converged,
     )
 
 
 def _gains(parameters: Floats) -> Floats:
     return np.exp([[parameters[-2]], [parameters[-2] + parameters[-1]]])
+
+
+def _tempered(problem: _Problem, parameters: Floats) -> _Problem:
+    """Lower the weights by the misfit that noise does not explain, so that it cannot outvote the priors."""
+    model = problem.spectra(parameters)
+    residual = np.sqrt(problem.weight) * (problem.data - model)
+    # Noise averages out of the product of neighbours; an error of the model stays.
+    products = (residual[:, 1:] * residual[:, :-1]).sum(axis=0)
+    systematic = max(0.0, products.sum() - 2 * float(np.linalg.norm(products)))
+    share_squared = SYSTEMATIC_WEIGHT**2 * systematic / np.sum(problem.weight * model**2)
+    problem = replace(problem, weight=problem.weight / (1 + problem.weight * share_squared * model**2))
+    return replace(problem, weight=problem.weight / max(1, problem.chi_square(parameters) / problem.freedom))
 
 
 def _search(problem: _Problem) -> Floats:

@@ -202,7 +202,7 @@ def _filled_noise(pair: Floats, given: Floats) -> Floats:
 def _doubts(film: Film, wavenumber: Floats, pair: Floats, fit: FilmFit) -> Iterator[str]:
     if not fit.converged:
         yield "the fit did not settle, so κ cannot be trusted"
-    if fit.scale_sigma > 0.1:
+    if fit.scale_sigma > 0.05:
         yield (
             f"the scale of κ is uncertain by {100 * fit.scale_sigma:.0f} %: "
             "the bands are too weak, the range too narrow or the noise too high to fix it"
@@ -210,8 +210,8 @@ def _doubts(film: Film, wavenumber: Floats, pair: Floats, fit: FilmFit) -> Itera
     unexplained = math.sqrt(np.nansum((pair - fit.spectra) ** 2) / np.nansum(pair**2))
     if fit.misfit > 2 and unexplained > 0.01:
         yield (
-            f"the fit misses the spectra by {fit.misfit:.1f} times their noise: check the thickness, the angle, "
-            "the backgrounds, and that s and p are not swapped"
+            f"the fit misses the spectra by {fit.misfit:.1f} times their noise: "
+            "check the thickness, the angle, the backgrounds, and that s and p are not swapped"
         )
     if not 0.75 < fit.gain_ratio < 1 / 0.75:
         yield (

@@ -42,8 +42,8 @@ def absorptance(
         shape = np.broadcast_shapes(*(array.shape for array in (wavenumber, angle_deg, *media, *layers_nm)))
     except ValueError:
         raise InputError("the wavenumbers, indices, thicknesses and angles differ in length") from None
-    media[0] = media[0].real
-    media[-1] = media[-1].real + 1j * np.abs(media[-1].imag)
+    media[0] = np.real(media[0])
+    media[-1] = np.real(media[-1]) + 1j * np.abs(np.imag(media[-1]))
     absorbed = np.empty((len(layers_nm), *shape))
     for position, layer in enumerate(
         absorbed_in_layers(wavenumber, media, layers_nm, angle_deg, polarization)

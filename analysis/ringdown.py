@@ -173,8 +173,9 @@ def _refine(modes: list[_Mode], shape: Floats) -> tuple[list[_Mode], Floats]:
     time = np.arange(shape.size)
 
     def unpack(parameters: Floats) -> tuple[Complexes, Complexes, Complexes]:
-        rates, coefficients = (parameters[1::2] + 1j * parameters[2::2]).reshape(2, -1)
-        rates = np.minimum(rates.real, 1 / shape.size) + 1j * rates.imag
+        rates, coefficients = parameters[1:].copy().view(complex).reshape(2, -1)
+        # A trial step must not grow into an overflow.
+        rates.real = np.minimum(rates.real, 1 / shape.size)
         return rates, coefficients, np.exp(np.outer(rates, time))
 
     def misfit(parameters: Floats) -> Floats:

@@ -49,6 +49,7 @@ def invert(
 
     warn(result.warnings)
     wavenumber, peak = result.wavenumber, np.nanargmax(result.kappa)
+    kappa, sigma = result.kappa[peak], result.kappa_sigma[peak]
     if as_json:
         print_json(
             {
@@ -56,14 +57,12 @@ def invert(
                 "points": wavenumber.size,
                 "wavenumber_range": wavenumber[[0, -1]],
                 "peak_wavenumber": wavenumber[peak],
-                "peak_kappa": result.kappa[peak],
-                "peak_kappa_sigma": result.kappa_sigma[peak],
+                "peak_kappa": kappa,
+                "peak_kappa_sigma": sigma,
                 "gain_ratio": result.gain_ratio,
                 "warnings": result.warnings,
             }
         )
     else:
-        print(
-            f"Highest κ: {result.kappa[peak]:.4f} ± {result.kappa_sigma[peak]:.4f} at {wavenumber[peak]:g} cm⁻¹"
-        )
+        print(f"Highest κ: {kappa:.4f} ± {sigma:.4f} at {wavenumber[peak]:g} cm⁻¹")
         print(f"Wrote {out}: {wavenumber.size} points from {wavenumber[0]:g} to {wavenumber[-1]:g} cm⁻¹")

@@ -1,0 +1,157 @@
+from functools import cache
+
+import numpy as np
+import pytest
+
+from photherm.analysis import InputError, Spectrum, invert_sp
+from photherm.analysis.inversion import align
+from photherm.analysis.materials import library_material
+from support.thin_films import film, tmm_spectra
+
+GRID = np.arange(1000.0, 1801, 4)
+
+
+@cache
+def pmma(thickness_nm=500):
+    index, s, p = film("pmma", GRID, thickness_nm)
+    return index, s, p
+
+
+def invert(wavenumber, s, p, material="pmma", **settings):
+    at = settings.pop("at", 1800)
+    known = {"thickness_nm": 500, "n_ref": library_material(material).index(at).real, "n_ref_wavenumber": at}
+    return invert_sp(wavenumber, s, p, **known | settings)
+
+
+def error(result, index):
+    """The largest error of κ, as a share of its peak."""
+    return np.nanmax(np.abs(result.kappa - index.imag)) / index.imag.max()
+
+
+@pytest.mark.parametrize(("low", "high"), [(1000, 1800), (900, 1900)])
+def test_pmma_with_noise_and_unequal_gains(low, high):
+    wavenumber = np.arange(low, high + 1, 2.0)
+    index, s, p = film("pmma", wavenumber, 500)
+    noise = np.random.default_rng(3).normal(0, 0.003 * p.max(), (2, s.size))
+    result = invert(wavenumber, 37 * (s + noise[0]), 37 * 1.05 * (p + noise[1]), at=high)
+    assert error(result, index) < 0.03
+    assert result.n == pytest.approx(index.real, abs=0.02)
+    assert result.gain_ratio == pytest.approx(1.05, abs=0.01)
+    assert result.p_fit == pytest.approx(37 * 1.05 * p, abs=0.01 * 37 * p.max())
+    assert result.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("material", "thickness_nm", "geometry", "limit"),
+    [
+        ("pmma", 100, {}, 0.01),
+        ("pmma", 1000, {"prism": 4.0, "angle_deg": 35}, 0.01),
+        ("polystyrene", 500, {}, 0.04),
+        ("pdms", 500, {}, 0.03),
+        ("silica", 300, {}, 0.01),
+    ],
+)
+def test_other_films(material, thickness_nm, geometry, limit):
+    wavenumber = np.arange(850.0, 1901, 3)
+    index, s, p = film(material, wavenumber, thickness_nm, **geometry)
+    known = {"prism_index": geometry.get("prism", 2.4), "angle_deg": geometry.get("angle_deg", 45)}
+    result = invert(wavenumber, s, 0.95 * p, material, at=1900, thickness_nm=thickness_nm, **known)
+    assert error(result, index) < limit
+
+
+@pytest.mark.parametrize(("s_gain", "p_gain"), [(1e-12, 1e-12), (1e9, 1e9), (0.02, 30)])
+def test_any_scale(s_gain, p_gain):
+    index, s, p = pmma()
+    result = invert(GRID, s_gain * s, p_gain * p)
+    assert error(result, index) < 0.01
+    assert any("gain of p" in warning for warning in result.warnings) == (s_gain != p_gain)
+
+
+def test_descending_uneven_input_with_holes_keeps_its_order():
+    keep = np.flatnonzero((GRID > 1650) | (np.arange(GRID.size) % 3 > 0))[::-1]
+    wavenumber, index, s, p = (values[keep] for values in (GRID, *pmma()))
+    hole = (wavenumber > 1520) & (wavenumber < 1580)
+    s[hole] = p[hole] = s[40] = p[100] = np.nan
+    result = invert(wavenumber, s, p)
+    assert (np.isnan(result.kappa) == hole).all()
+    assert error(result, index) < 0.015
+    assert "no points between" in result.warnings[0]
+    assert result.table()["kappa"] == pytest.approx(result.kappa[::-1], nan_ok=True)
+
+
+def test_n_ref_outside_the_window():
+    index, s, p = pmma()
+    assert error(invert(GRID, s, p, at=2400), index) < 0.02
+
+
+def test_several_pairs_and_a_dead_one():
+    index, *thin = pmma(100)
+    s, p = np.stack([thin, pmma()[1:], np.full((2, GRID.size), np.nan)], axis=1)
+    result = invert(GRID, s, p, thickness_nm=[100, 500, 500])
+    assert result.kappa[:2] == pytest.approx(np.array([index.imag] * 2), abs=0.01 * index.imag.max())
+    assert np.isnan(result.kappa[2]).all()
+    assert [warning[:7] for warning in result.warnings] == ["pair 3:"]
+    assert "kappa_sigma_2" in result.table()
+
+
+def test_a_large_sigma_disarms_a_wild_point():
+    index, s, p = pmma()
+    sigma, spike = np.full(GRID.size, 1e-4), GRID == 1400
+    sigma[spike] = 100
+    assert error(invert(GRID, s + spike, p, s_sigma=sigma, p_sigma=1e-4), index) < 0.01
+
+
+def test_error_bars_cover_the_truth():
+    def lorentz(wavenumber):
+        bands = ((3e4, 1150, 40), (1e4, 1450, 30), (4e4, 1730, 25))
+        return np.sqrt(
+            2.2 + sum(f / (at**2 - wavenumber**2 - 1j * width * wavenumber) for f, at, width in bands)
+        )
+
+    index, random = lorentz(GRID), np.random.default_rng(4)
+    clean = tmm_spectra(GRID, index, 500)
+    s, p = clean[:, None] + random.normal(0, 0.01 * clean.max(), (2, 20, GRID.size))
+    result = invert(GRID, s, 1.05 * p, n_ref=lorentz(1800).real)
+    assert 0.90 < np.mean(np.abs(result.kappa - index.imag) < 2 * result.kappa_sigma) < 0.99
+
+
+def test_doubtful_results_carry_a_warning():
+    _, s, p = pmma()
+    assert "swapped" in " ".join(invert(GRID, p, s).warnings)
+    assert "on a band" in " ".join(invert(GRID, s, p, at=1730).warnings)
+    index, s, p = film("polystyrene", GRID, 100)
+    noise = np.random.default_rng(5).normal(0, 0.03 * p.max(), (2, index.size))
+    weak = invert(GRID, s + noise[0], p + noise[1], "polystyrene", thickness_nm=100)
+    assert "scale of κ is uncertain" in " ".join(weak.warnings)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"thickness_nm": -5}, "thickness"),
+        ({"thickness_nm": np.nan}, "thickness"),
+        ({"thickness_nm": [1, 2]}, "thickness has shape"),
+        ({"n_ref": np.nan}, "n_ref"),
+        ({"n_ref_wavenumber": 0}, "wavenumber of n_ref"),
+        ({"prism_index": np.inf}, "prism"),
+        ({"angle_deg": 0}, "angle"),
+        ({"s_sigma": -1}, "negative"),
+        ({"s": np.ones(3)}, "shape"),
+        ({"s": 0 * GRID}, "s spectrum has no positive signal"),
+        ({"p": np.nan * GRID}, "only 0 points"),
+        ({"p": np.inf * GRID}, "infinite"),
+        ({"wavenumber": GRID // 8}, "occurs twice"),
+        ({"wavenumber": -GRID}, "positive"),
+    ],
+)
+def test_refusals(change, cause):
+    _, s, p = pmma()
+    with pytest.raises(InputError, match=cause):
+        invert(**{"wavenumber": GRID, "s": s, "p": p} | change)
+
+
+def test_aligning_invents_nothing_in_a_gap():
+    fine = np.r_[1100:1300, 1400:1900].astype(float)
+    grid, s, p = align(Spectrum(GRID, GRID), Spectrum(fine, 2 * fine))
+    assert (grid[0], grid[-1]) == (1100, 1800)
+    assert p == pytest.approx(np.where((grid >= 1300) & (grid < 1400), np.nan, 2 * s), nan_ok=True)
