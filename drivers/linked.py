@@ -66,8 +66,6 @@ class LinkedInstrument(Instrument):
         with self._lock:
             if self._busy:
                 return exchange()
-            if self._closed:
-                raise LinkError(f"{self.name}: the link has been closed")
             self._busy = True
             try:
                 return self._attempt(exchange, ATTEMPTS if repeatable else 1)
@@ -80,6 +78,8 @@ class LinkedInstrument(Instrument):
     def _attempt(self, exchange: Callable[[], T], attempts: int) -> T:
         failures: list[LinkError] = []
         while True:
+            if self._closed:
+                raise LinkError("the link has been closed")
             try:
                 if self._suspect:
                     self._resynchronize()

@@ -71,7 +71,7 @@ class MIRcat(Instrument):
         self._target: float | None = None
         self._tuning: Tuning | None = None
         self._on_unconfirmed_at = -math.inf
-        self._lit = self._closed = False
+        self._lit = self._closed = self._closed_dark = False
         with self._naming(), ExitStack() as on_failure:
             adapter.open()
             on_failure.callback(adapter.close)
@@ -242,6 +242,8 @@ class MIRcat(Instrument):
 
     def emission_on(self) -> None:
         with self._operating():
+            if self._closed:
+                raise InstrumentError("the link has been closed")
             if self._tuning is None:
                 raise SettingError("the laser must be tuned before emission starts")
             if self._pulse is None:  # what the last user left must keep to the caps too
@@ -267,6 +269,8 @@ class MIRcat(Instrument):
         return self._call("IsEmissionOn")
 
     def emission_off(self) -> None:
+        if self._closed_dark:
+            return
         self._lit = False
         started = time.monotonic()
         while True:
@@ -329,6 +333,7 @@ class MIRcat(Instrument):
         self._closed = True
         try:
             self.emission_off()
+            self._closed_dark = True
         finally:
             if self._target is not None:
                 with suppress(InstrumentError):
