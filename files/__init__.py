@@ -4,5 +4,6 @@ from .contents import Contents
 from .errors import FileError
 from .optical_constants import load_material
 from .reading import read, read_spectrum
+from .run import Run, open_run
 
-__all__ = ["Contents", "FileError", "load_material", "read", "read_spectrum"]
+__all__ = ["Contents", "FileError", "Run", "load_material", "open_run", "read", "read_spectrum"]

@@ -26,6 +26,12 @@ def writing_to(path: Path) -> Iterator[None]:
         raise FileError(f"cannot write {path}: {error.strerror or error}") from error
 
 
+def write_fully(file: io.FileIO, content: bytes) -> None:
+    """An unbuffered write can stop short, and gives its reason only when asked for the rest."""
+    while content:
+        content = content[file.write(content) :]
+
+
 def replace_file(path: Path, content: bytes) -> None:
     """A reader, or a crash, finds the old content or the new, never a part."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")

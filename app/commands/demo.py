@@ -1,0 +1,29 @@
+"""`photherm demo`: both measurements on the simulated bench."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..terminal import JsonFlag, print_json
+
+app = typer.Typer(add_completion=False)
+
+
+@app.command()
+def demo(
+    out: Annotated[
+        Path | None, typer.Option(help="Folder for the two runs. By default a new one under 'runs'.")
+    ] = None,
+    no_window: Annotated[bool, typer.Option("--no-window", help="Stay in the terminal.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Measure 500 nm of PMMA and 9 ng of polystyrene on the simulated bench."""
+    from ...procedures.runner import unused_folder
+    from ..console_run import run_in_terminal
+    from ..demo import demo_procedures
+
+    procedures = demo_procedures(out or unused_folder("demo"), "sim")
+    outcomes = {procedure.name: run_in_terminal(procedure, as_json=as_json) for procedure in procedures}
+    if as_json:
+        print_json(outcomes)

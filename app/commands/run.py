@@ -1,0 +1,41 @@
+"""`photherm run`: one subcommand for each installed procedure."""
+
+import inspect
+from typing import Any
+
+import typer
+from typer.core import TyperGroup
+
+from ..terminal import JsonFlag, print_json
+
+
+class Procedures(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        from ...procedures.catalogue import procedure_names
+
+        return procedure_names()
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        from ...procedures.catalogue import find_procedure
+        from ..console_run import run_in_terminal
+        from ..options import add_options, given
+
+        procedure = find_procedure(cmd_name)
+
+        def command(as_json: JsonFlag = False, **values: Any) -> None:
+            outcome = run_in_terminal(procedure(**given(values)), as_json=as_json)
+            if as_json:
+                print_json(outcome)
+
+        add_options(command, procedure.parameters(), defaults=True)
+        single = typer.Typer(add_completion=False)
+        single.command(cmd_name, help=inspect.getdoc(procedure))(command)
+        return typer.main.get_command(single)
+
+
+app = typer.Typer(cls=Procedures, add_completion=False)
+
+
+@app.callback()
+def run() -> None:
+    """Measure into a new run folder."""

@@ -1,0 +1,25 @@
+"""The two measurements of the demo, set up as a user would for the simulated bench's samples."""
+
+from pathlib import Path
+
+from ..files.run_writer import check_unused
+from ..procedures import Measurement, Nems, Ptir
+
+
+def demo_procedures(folder: Path, rig: str) -> list[Measurement]:
+    procedures: list[Measurement] = [
+        Ptir(
+            sample="500 nm of PMMA on a ZnSe prism",
+            start=950,
+            stop=1900,
+            repeats=2,
+            thickness_nm=500,
+            n_ref=1.434,
+            n_ref_at=1900,
+        ),
+        Nems(sample="9 ng of polystyrene", material="polystyrene"),
+    ]
+    for procedure in procedures:
+        check_unused(folder / procedure.name)
+        procedure.rig, procedure.out = rig, str(folder / procedure.name)
+    return procedures

@@ -1,0 +1,28 @@
+"""The rigs named `sim` and `sim-paced`: a simulated bench inside this process."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+
+from ..simulators import BenchSettings, SimulatedBench
+
+# Slow enough to watch, and quick enough to see the end.
+_WATCHABLE_SPEED = 25.0
+
+
+@contextmanager
+def _served(settings: BenchSettings) -> Iterator[Path]:
+    with (
+        tempfile.TemporaryDirectory(prefix="photherm-sim-", ignore_cleanup_errors=True) as folder,
+        SimulatedBench(Path(folder), settings) as bench,
+    ):
+        yield bench.rig_path
+
+
+def instant() -> AbstractContextManager[Path]:
+    return _served(BenchSettings(instant=True))
+
+
+def paced() -> AbstractContextManager[Path]:
+    return _served(BenchSettings(speed=_WATCHABLE_SPEED))

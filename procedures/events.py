@@ -1,0 +1,72 @@
+"""What a run tells its listener. Events come from the run's own threads, so a listener must be quick."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from ..drivers.roles import Trace
+from ..files.points import Row
+from ..files.run import Run
+from .results import Results
+
+
+@dataclass(frozen=True)
+class Started:
+    """The folder exists. `run.points` is the live table, which keeps growing."""
+
+    run: Run
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A point is stored. `done` counts the rows so far."""
+
+    row: Row
+    done: int
+    planned: int
+    trace: Trace | None = None
+
+
+@dataclass(frozen=True)
+class Activity:
+    """What the run is doing now, in a few words."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Analysed:
+    results: Results
+
+
+@dataclass(frozen=True)
+class Emission:
+    """ "on" is sent before the laser is asked to emit, "off" only after it was read back."""
+
+    state: Literal["on", "off", "unknown"]
+
+
+@dataclass(frozen=True)
+class InstrumentState:
+    role: str
+    state: Literal["connecting", "ready", "recovering", "failed", "closed"]
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Paused:
+    paused: bool
+
+
+@dataclass(frozen=True)
+class Warned:
+    text: str
+
+
+@dataclass(frozen=True)
+class Ended:
+    run: Run
+
+
+Event = Started | Measured | Activity | Analysed | Emission | InstrumentState | Paused | Warned | Ended
+Listener = Callable[[Event], None]

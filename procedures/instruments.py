@@ -1,0 +1,76 @@
+"""The open instruments of one run."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Any, TypeVar, cast
+
+from ..drivers.context import Context
+from ..drivers.rig import RigFile
+from ..drivers.roles import Device, Digitizer, Ftir, Laser, Polarizer, PowerMeter
+from .events import InstrumentState, Listener
+from .threads import attempt
+
+Role = TypeVar("Role")
+_CLOSE_TIMEOUT_S = 8.0
+
+
+class Instruments:
+    def __init__(self, rig: RigFile, context: Context, tell: Listener) -> None:
+        self.rig = rig
+        self.devices: dict[str, Device] = {}
+        self._context, self._tell = context, tell
+
+    def connect(self, roles: Iterable[str]) -> None:
+        for role in roles:
+            self._context.sleep(0)
+            self._tell(InstrumentState(role, "connecting"))
+            try:
+                device = self.devices[role] = self.rig.connect(role, self._context)
+            except Exception as error:
+                self._tell(InstrumentState(role, "failed", str(error)))
+                raise
+            self._tell(InstrumentState(role, "ready", f"{device.identity.maker} {device.identity.model}"))
+
+    def get(self, role: str, kind: type[Role]) -> Role:
+        """The instrument in a role, typed as that role's protocol."""
+        return cast(Role, self.devices[role])
+
+    @property
+    def laser(self) -> Laser:
+        return self.get("laser", Laser)
+
+    @property
+    def polarizer(self) -> Polarizer:
+        return self.get("polarizer", Polarizer)
+
+    @property
+    def power_meter(self) -> PowerMeter:
+        return self.get("power_meter", PowerMeter)
+
+    @property
+    def digitizer(self) -> Digitizer:
+        return self.get("digitizer", Digitizer)
+
+    @property
+    def ftir(self) -> Ftir:
+        return self.get("ftir", Ftir)
+
+    def describe(self) -> dict[str, dict[str, Any]]:
+        """Each instrument's identity and present settings, for run.json."""
+        return {
+            role: {
+                "driver": self.rig.roles[role].driver,
+                "identity": dataclasses.asdict(device.identity),
+                "settings": device.snapshot(),
+            }
+            for role, device in self.devices.items()
+        }
+
+    def close(self) -> list[str]:
+        """Close all, the laser first, whatever any of them does. Returns what went wrong."""
+        failures = []
+        for role in sorted(self.devices, key=lambda role: role != "laser"):
+            if error := attempt(self.devices.pop(role).close, _CLOSE_TIMEOUT_S):
+                failures.append(f"The {role.replace('_', ' ')} could not be closed: {error}")
+            self._tell(InstrumentState(role, "closed"))
+        return failures

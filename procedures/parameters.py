@@ -1,0 +1,149 @@
+"""PyMeasure parameters that keep every digit, refuse NaN, may be left empty, and say what is wrong."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, overload
+
+import numpy as np
+from pymeasure.experiment import BooleanParameter, FloatParameter, IntegerParameter, ListParameter, Parameter
+
+from ..analysis.errors import InputError
+
+Value = TypeVar("Value")
+
+
+class Setting(Parameter, Generic[Value]):
+    """What the parameters below share.
+
+    With `analysis`, the value changes only the results, so it can be changed after the run.
+    With `advanced`, forms and help texts list it apart. `flag` is a second name on the command line.
+    """
+
+    def __init__(
+        self, name: str, *, analysis: bool = False, advanced: bool = False, flag: str = "", **options: Any
+    ) -> None:
+        self.analysis, self.advanced, self.flag = analysis, advanced, flag
+        super().__init__(name, **options)
+
+    def refuse(self, value: Any, wanted: str) -> InputError:
+        return InputError(f"{self.name} must be {wanted}, not {value!r}")
+
+    if TYPE_CHECKING:
+        # PyMeasure replaces each parameter of a procedure instance with its value.
+        @overload
+        def __get__(self, instance: None, owner: type) -> Self: ...
+        @overload
+        def __get__(self, instance: object, owner: type) -> Value: ...
+        def __get__(self, instance: object, owner: type) -> Any: ...
+        def __set__(self, instance: object, value: Value) -> None: ...
+
+
+class _Numeric(Setting[Value]):
+    units: str | None
+    minimum: Any
+    maximum: Any
+
+    def __init__(self, name: str, *, positive: bool = False, **options: Any) -> None:
+        self.positive = positive
+        super().__init__(name, **options)
+
+    def convert(self, value: Any) -> Any:
+        units = f" {self.units}" if self.units else ""
+        try:
+            number = float(value.removesuffix(units) if isinstance(value, str) else value)
+        except (TypeError, ValueError):
+            number = math.nan
+        if not math.isfinite(number):
+            raise self.refuse(value, "a finite number")
+        if self.positive and number <= 0:
+            raise self.refuse(value, "above zero")
+        if number < self.minimum:
+            raise self.refuse(value, f"at least {self.minimum:g}{units}")
+        if number > self.maximum:
+            raise self.refuse(value, f"at most {self.maximum:g}{units}")
+        return number
+
+    def __str__(self) -> str:
+        return "" if self._value is None else f"{self._value!r} {self.units or ''}".strip()
+
+
+class Number(_Numeric[float], FloatParameter):
+    """A finite number. `positive=True` refuses zero and less."""
+
+
+class OptionalNumber(_Numeric[float | None], FloatParameter):
+    """A number, or None where it is not known."""
+
+    def is_set(self) -> bool:
+        return True
+
+    def convert(self, value: Any) -> Any:
+        return None if value is None or value == "" else super().convert(value)
+
+
+class Count(_Numeric[int], IntegerParameter):
+    def convert(self, value: Any) -> Any:
+        number = super().convert(value)
+        if not number.is_integer():
+            raise self.refuse(value, "a whole number")
+        return int(number)
+
+
+class Text(Setting[str]):
+    def __init__(self, name: str, *, default: str = "", **options: Any) -> None:
+        super().__init__(name, default=default, **options)
+
+    def convert(self, value: Any) -> Any:
+        return "" if value is None else str(value)
+
+
+class Names(Setting[tuple[str, ...]]):
+    """Several texts. As one text they are separated by semicolons, which paths rarely hold."""
+
+    def __init__(self, name: str, *, default: Sequence[str] = (), **options: Any) -> None:
+        super().__init__(name, default=tuple(default), **options)
+
+    def convert(self, value: Any) -> Any:
+        names = value.split(";") if isinstance(value, str) else map(str, value or ())
+        return tuple(name.strip() for name in names if name.strip())
+
+    def __str__(self) -> str:
+        return "; ".join(self._value or ())
+
+
+class Numbers(Setting[tuple[float, ...]]):
+    """Several finite numbers. As one text they are separated by semicolons."""
+
+    def __init__(
+        self, name: str, *, units: str | None = None, default: Sequence[float] = (), **options: Any
+    ) -> None:
+        self.units = units
+        super().__init__(name, default=tuple(default), **options)
+
+    def convert(self, value: Any) -> Any:
+        items = [item for item in value.split(";") if item.strip()] if isinstance(value, str) else value
+        try:
+            numbers = tuple(map(float, np.atleast_1d(() if items is None else items)))
+        except (TypeError, ValueError):
+            numbers = (math.nan,)
+        if not all(map(math.isfinite, numbers)):
+            raise self.refuse(value, "finite numbers, separated by semicolons")
+        return numbers
+
+    def __str__(self) -> str:
+        return "; ".join(map(repr, self._value or ()))
+
+
+class Choice(Setting[str], ListParameter):
+    def convert(self, value: Any) -> Any:
+        if value not in self.choices:
+            raise self.refuse(value, " or ".join(self.choices))
+        return value
+
+
+class Switch(Setting[bool], BooleanParameter):
+    def convert(self, value: Any) -> Any:
+        try:
+            return super().convert(value)
+        except ValueError:
+            raise self.refuse(value, "true or false") from None

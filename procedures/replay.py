@@ -1,0 +1,27 @@
+"""Rebuilding a run's results from its folder."""
+
+from pathlib import Path
+from typing import Any
+
+from ..analysis.errors import InputError
+from ..files.run import Run, open_run
+from .catalogue import find_procedure
+from .results import Results
+from .stages import Analysis
+
+
+def analyze(run: Run | Path | str, **settings: Any) -> Results:
+    """The numbers that the live run gave or, with `settings` such as `thickness_nm`, others.
+
+    Nothing is written: see `Results.save`.
+    """
+    run = run if isinstance(run, Run) else open_run(run)
+    procedure = find_procedure(run.record.procedure).from_stored(run.record.parameters)
+    allowed = procedure.analysis_settings()
+    for name, value in settings.items():
+        if name not in allowed:
+            choices = f"its settings are {', '.join(allowed)}" if allowed else "it has none"
+            raise InputError(f"{name} is not a setting of the analysis of a {procedure.name} run; {choices}")
+        setattr(procedure, name, value)
+    procedure.check_parameters()
+    return Analysis(procedure).results(run, tolerant=False)

@@ -1,0 +1,99 @@
+"""Analysis of a run, by the same stages while it is measured and afterwards."""
+
+import logging
+import threading
+from collections import Counter
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Protocol
+
+from ..analysis.errors import InputError
+from ..files.run import Run
+from .results import Results
+
+if TYPE_CHECKING:
+    from .measurement import Measurement
+
+log = logging.getLogger(__name__)
+
+
+class Stage(Protocol):
+    """Made once for a run, from its procedure, whose parameters are the settings."""
+
+    def __init__(self, procedure: Any) -> None: ...
+
+    def update(self, run: Run) -> Results:
+        """Results from the data so far. It may cache, but earlier calls must not change the answer."""
+        ...
+
+
+class Analysis:
+    """All the stages of one procedure."""
+
+    def __init__(self, procedure: "Measurement") -> None:
+        self._settings = procedure.analysis_settings()
+        self._stages = [stage(procedure) for stage in procedure.stages]
+
+    def results(self, run: Run, *, tolerant: bool) -> Results:
+        """With `tolerant`, a stage that fails gives a warning, and the others go on."""
+        parts = []
+        for stage in self._stages:
+            try:
+                parts.append(stage.update(run))
+            except Exception as error:
+                if not tolerant:
+                    raise
+                if not isinstance(error, InputError):
+                    log.debug("stage %s failed", type(stage).__name__, exc_info=True)
+                cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+                parts.append(Results(warnings=(f"The analysis failed ({type(stage).__name__}): {cause}",)))
+        about = Results({"settings": self._settings}, warnings=(*run.record.warnings, *_flag_warnings(run)))
+        return Results.joined([*parts, about])
+
+
+def _flag_warnings(run: Run) -> list[str]:
+    counts = Counter(run.points.get("flag", ()))
+    return [
+        f"{count} of {run.points.rows} points are flagged '{flag}' and left out of the results."
+        for flag, count in sorted(counts.items())
+        if flag
+    ]
+
+
+class LiveAnalysis:
+    """Runs an analysis beside the measurement. When it falls behind, it skips to the newest data."""
+
+    def __init__(self, analysis: Analysis, publish: Callable[[Results], None]) -> None:
+        self._analysis, self._publish = analysis, publish
+        self._changed = threading.Condition()
+        self._newest: Run | None = None
+        self._closing = False
+        self._thread = threading.Thread(target=self._work, name="photherm-analysis", daemon=True)
+        self._thread.start()
+
+    def request(self, run: Run) -> None:
+        with self._changed:
+            self._newest = run
+            self._changed.notify()
+
+    def finish(self, run: Run) -> None:
+        """The last request."""
+        with self._changed:
+            self._newest, self._closing = run, True
+            self._changed.notify()
+
+    def wait(self, timeout_s: float) -> bool:
+        """Whether the last request has been published."""
+        self._thread.join(timeout_s)
+        return not self._thread.is_alive()
+
+    def abandon(self) -> None:
+        self._publish = lambda results: None
+
+    def _work(self) -> None:
+        closing = False
+        while not closing:
+            with self._changed:
+                self._changed.wait_for(lambda: self._newest is not None)
+                run, closing, self._newest = self._newest, self._closing, None
+            assert run is not None
+            self._publish(self._analysis.results(run, tolerant=True))

@@ -1,0 +1,54 @@
+"""What the procedures that step the laser have in common."""
+
+import math
+
+import numpy as np
+
+from ..analysis.errors import InputError
+from ..analysis.spectrum import Floats
+from ..drivers.roles import LaserLimits, Polarization
+from .measurement import Measurement
+from .parameters import Number
+
+POLARIZATIONS: tuple[Polarization, ...] = ("s", "p")
+_MOST_POINTS = 200_000
+
+
+class LaserSweep(Measurement):
+    start = Number("Start", units="1/cm", default=1000.0, positive=True, description="First wavenumber.")
+    stop = Number("Stop", units="1/cm", default=1800.0, positive=True, description="Last wavenumber.")
+    step = Number("Step", units="1/cm", default=2.0, positive=True, description="Wavenumber step.")
+    width_ns = Number("Pulse width", units="ns", default=400.0, positive=True, advanced=True)
+    background_rate_hz = Number(
+        "Background pulse rate",
+        units="Hz",
+        default=200e3,
+        positive=True,
+        advanced=True,
+        description="Pulse rate for the power meter; lowered if the laser's duty limit asks for it.",
+    )
+
+    def wavenumbers(self) -> Floats:
+        """Ascending, whichever of start and stop is the lower."""
+        low, high = sorted((self.start, self.stop))
+        steps = (high - low) / self.step
+        if steps >= _MOST_POINTS:
+            raise InputError(f"a step of {self.step:g} cm⁻¹ gives more than {_MOST_POINTS} points a spectrum")
+        return np.round(low + self.step * np.arange(math.floor(steps + 1e-9) + 1), 9).astype(float)
+
+    def validate(self) -> None:
+        self.wavenumbers()
+
+    def check_range(self, limits: LaserLimits) -> None:
+        """Points in a gap between chips are flagged; a sweep that leaves the laser's range is refused."""
+        low, high = min(low for low, _ in limits.ranges), max(high for _, high in limits.ranges)
+        wavenumbers = self.wavenumbers()
+        for wavenumber in (wavenumbers[0], wavenumbers[-1]):
+            if not low <= wavenumber <= high:
+                raise InputError(
+                    f"{wavenumber:g} cm⁻¹ is outside the laser's range, {low:g} to {high:g} cm⁻¹"
+                )
+        if not any(map(limits.reaches, wavenumbers)):
+            raise InputError(
+                f"the laser's range has a gap over {wavenumbers[0]:g} to {wavenumbers[-1]:g} cm⁻¹"
+            )

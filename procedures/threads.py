@@ -1,0 +1,40 @@
+"""Calls that must not be able to hang a run."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from typing import TypeVar
+
+from ..drivers.context import Context
+
+Result = TypeVar("Result")
+
+
+def in_background(call: Callable[[], Result], name: str = "photherm-call") -> Future[Result]:
+    """Unlike an executor's, this thread does not keep the program from ending."""
+    future: Future[Result] = Future()
+
+    def work() -> None:
+        try:
+            future.set_result(call())
+        except BaseException as error:  # noqa: BLE001 - handed to whoever waits
+            future.set_exception(error)
+
+    threading.Thread(target=work, name=name, daemon=True).start()
+    return future
+
+
+def attempt(step: Callable[[], object], timeout_s: float) -> BaseException | None:
+    """Run one clean-up step, and return its error instead of raising it."""
+    try:
+        return in_background(step).exception(timeout_s)
+    except TimeoutError:
+        return TimeoutError(f"no answer within {timeout_s:g} s")
+
+
+def interruptibly(call: Callable[[], Result], context: Context) -> Result:
+    """Wait for a call that cannot be interrupted itself; it is left behind if the run stops."""
+    future = in_background(call)
+    while not wait([future], timeout=0.02).done:
+        context.sleep(0)
+    return future.result()

@@ -1,0 +1,186 @@
+import json
+import threading
+
+import numpy as np
+import pytest
+import xarray as xr
+from pymeasure.experiment import Procedure, Results, Worker
+
+from photherm.analysis.errors import InputError
+from photherm.drivers.errors import InstrumentError
+from photherm.files import open_run
+from photherm.procedures import Background, Ptir, Runner, analyze
+from photherm.procedures.events import Analysed
+from support.runs import SMALL, bench_in, run_with, small_ptir, wait_until
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("finished")
+    with bench_in(folder) as bench:
+        runner = Runner(small_ptir(bench, folder / "run", repeats=2, n_ref=1.43456789, notes="a,=1+1\n#b"))
+        return runner, runner.run(), bench.bench
+
+
+def test_the_defaults_are_the_papers():
+    ptir = Ptir()
+    assert (ptir.rate_hz, ptir.width_ns, ptir.step, ptir.repeats) == (1000, 400, 2, 5)
+    assert ptir.background_rate_hz == 200e3
+
+
+def test_a_run_ends_dark_and_records_its_instruments(finished):
+    _, run, bench = finished
+    record = open_run(run.path).record
+    assert (record.status, record.laser_off) == ("finished", "confirmed")
+    assert not bench.emitting
+    assert bench.hands_in_beam == 0
+    assert record.parameters["n_ref"] == 1.43456789
+    assert record.instruments["laser"]["identity"]["maker"] == "Daylight Solutions"
+    assert record.notes["background"] == {"rate_hz": 200e3, "width_ns": 400}
+    assert not [file.name for file in run.path.iterdir() if file.name.startswith(".")]
+
+
+def test_each_point_has_its_row_and_its_ring_down(finished):
+    points = open_run(finished[1].path).points
+    spectrum = points["step"] == "spectrum"
+    assert spectrum.sum() == 64
+    assert "".join(points["polarization"][::16]) == "spspsp"
+    traces = xr.open_zarr(finished[1].path / "arrays.zarr")["ringdown_v"].values
+    assert np.corrcoef(traces.std(axis=1), points["mode1_v"][spectrum])[0, 1] > 0.999
+    np.testing.assert_allclose(
+        points["signal_v_per_w"][32:64], points["mode1_v"][32:64] / points["power_w"][:32]
+    )
+
+
+def test_pymeasure_loads_the_points(finished):
+    results = Results.load(str(finished[1].path / "points.csv"))
+    assert isinstance(results.procedure, Ptir)
+    assert results.procedure.n_ref == 1.43456789
+    assert results.data["wavenumber"].tolist() == finished[1].points["wavenumber"].tolist()
+
+
+def test_notes_stay_text_in_a_spreadsheet(finished):
+    assert ",=" not in (finished[1].path / "points.csv").read_text(encoding="utf-8")
+
+
+def test_replay_gives_the_live_numbers(finished):
+    runner, run, _ = finished
+    for name, column in analyze(run.path).tables["kappa"].items():
+        np.testing.assert_array_equal(column, runner.results.tables["kappa"][name])
+
+
+def test_replay_takes_other_settings_but_not_other_measurements(finished):
+    runner, run, _ = finished
+    kappa = runner.results.tables["kappa"]["kappa"]
+    assert np.abs(analyze(run.path, thickness_nm=900).tables["kappa"]["kappa"] - kappa).max() > 0.005
+    np.testing.assert_allclose(analyze(run.path, estimator="fft").tables["kappa"]["kappa"], kappa, atol=0.05)
+    with pytest.raises(InputError, match="step is not a setting"):
+        analyze(run.path, step=4)
+
+
+def test_kappa_comes_while_the_run_goes_on(bench, out):
+    def wait_for_kappa(runner):
+        wait_until(lambda: "kappa" in runner.results.tables)
+
+    _, _, events = run_with(small_ptir(bench, out, repeats=2), at_point=65, then=wait_for_kappa)
+    assert [event.results.scalars["pairs"] for event in events if isinstance(event, Analysed)] == [1, 2]
+
+
+def test_without_a_thickness_the_spectra_wait_for_one(bench, out):
+    runner = Runner(small_ptir(bench, out, thickness_nm=None))
+    assert runner.run().record.status == "finished"
+    assert (out / "spectra.csv").exists()
+    assert "thickness" in runner.results.warnings[0]
+    assert "kappa" in analyze(out, thickness_nm=500).tables
+
+
+def test_a_saved_background_is_reused_and_copied(bench, out, tmp_path):
+    saved = tmp_path / "background"
+    Runner(Background(rig=str(bench.rig_path), out=str(saved), start=1660, stop=1800, step=2)).run()
+    with pytest.raises(InputError, match="covers 1660 to 1800"):
+        Runner(small_ptir(bench, out, background=str(saved), start=1600)).run()
+    run = Runner(small_ptir(bench, out, background=str(saved))).run()
+    assert set(run.points["step"]) == {"spectrum"}
+    saved.rename(tmp_path / "moved")
+    assert analyze(out).scalars["peak"]["wavenumber"] in (1726, 1734)
+
+
+def test_the_background_keeps_to_the_rigs_duty_cap(bench, out):
+    text = bench.rig_path.read_text(encoding="utf-8")
+    bench.rig_path.write_text(text.replace("[laser]", "[laser]\nmax_duty_percent = 5"), encoding="utf-8")
+    record = Runner(Background(rig=str(bench.rig_path), out=str(out), start=1700, stop=1710)).run().record
+    assert record.notes["background"]["rate_hz"] == 125e3
+    assert "125 kHz" in record.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("parameters", "cause"),
+    [
+        ({"stop": 2500}, "outside the laser's range"),
+        ({"step": 0}, "Step must be above zero"),
+        ({"step": 1e-9}, "more than 200000 points"),
+        ({"start": float("nan")}, "Start must be a finite number"),
+        ({"thickness_nm": -5}, "Thickness must be above zero"),
+        ({"repeats": 1.5}, "whole number"),
+        ({"n_ref_at": None}, "together"),
+        ({"width_ns": 5000}, "pulse width of 5000 ns"),
+        ({"rate_hz": 1e5}, "next pulse"),
+        ({"rig": ""}, "no rig"),
+        ({"thicknes_nm": 1}, "did you mean thickness_nm"),
+    ],
+)
+def test_impossible_settings_are_refused_before_anything_happens(bench, out, parameters, cause):
+    events = []
+    with pytest.raises((InputError, InstrumentError), match=cause):
+        Runner(small_ptir(bench, out, **parameters), listener=events.append).run()
+    assert not out.exists()
+    assert "Emission" not in {type(event).__name__ for event in events}
+
+
+def test_a_gap_between_chips_is_flagged_and_left_out(tmp_path, out):
+    with bench_in(tmp_path, laser_gap=True) as bench:
+        runner = Runner(small_ptir(bench, out, start=1200, stop=1500, step=12))
+        points = runner.run().points
+    in_gap = (points["wavenumber"] > 1370) & (points["wavenumber"] < 1420)
+    assert set(points["flag"][in_gap]) == {"unreachable"}
+    assert set(points["flag"][~in_gap]) == {""}
+    table = runner.results.tables["kappa"]
+    assert table["wavenumber"][np.isnan(table["kappa"])].tolist() == [1380, 1392, 1404, 1416]
+
+
+def test_a_failing_stage_is_reported_and_the_measurement_goes_on(bench, out):
+    class Broken:
+        def __init__(self, procedure):
+            pass
+
+        def update(self, run):
+            raise ZeroDivisionError("oops")
+
+    procedure = small_ptir(bench, out, repeats=2)
+    procedure.stages = (Broken, *Ptir.stages)
+    assert Runner(procedure).run().record.status == "finished"
+    assert "oops" in json.loads((out / "results.json").read_bytes())["warnings"][0]
+    assert (out / "kappa.csv").exists()
+
+
+def stock_worker(procedure, file):
+    worker = Worker(Results(procedure, str(file)))
+    worker.start()
+    return worker
+
+
+def test_it_runs_in_a_stock_worker(out, tmp_path):
+    worker = stock_worker(Ptir(**SMALL, rig="sim", out=str(out)), tmp_path / "stock.csv")
+    threading.Thread.join(worker)
+    assert worker.procedure.status == Procedure.FINISHED
+    np.testing.assert_allclose(worker.results.data["mode1_v"], open_run(out).points["mode1_v"])
+
+
+def test_a_stock_workers_stop_ends_the_run(bench, out, tmp_path):
+    worker = stock_worker(small_ptir(bench, out, repeats=5000), tmp_path / "stock.csv")
+    wait_until(lambda: bench.bench.emitting)
+    worker.stop()
+    threading.Thread.join(worker)
+    assert worker.procedure.status == Procedure.ABORTED
+    assert open_run(out).record.status == "aborted"
+    assert not bench.bench.emitting
