@@ -14,9 +14,11 @@ from ..spectrum import Floats
 _BASELINE_KNOT_SPACING = 400.0  # cm⁻¹: far wider than a polymer's bands
 _NOISE_WINDOW = 200.0  # cm⁻¹
 _NOISE_POINTS = 151
-_BROADENINGS = (1.0, 2.0, 3.0, 4.0, 5.0, 6.5, 8.0, 10.0, 13.0, 16.0, 24.0, 32.0)  # FWHM, cm⁻¹
-# The fall in χ² that a broadening must bring. Generous, because neighbouring points share their noise.
+_BROADENINGS = (0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.5, 8.0, 10.0, 13.0, 16.0, 24.0, 32.0)  # FWHM, cm⁻¹
+# The fall in χ² that a distortion must bring. Generous, because neighbouring points share their noise.
 _SIGNIFICANT_CHI2 = 25.0
+_SATURATION_ROUNDS = 8
+_DEEPEST_BAND = 3.0  # optical depth
 _SIGMA_PER_FWHM = 1 / 2.3548
 _SIGMA_PER_MEDIAN = 1.4826
 
@@ -28,14 +30,18 @@ class Fit:
     sigma: Floats  # of the amounts, from noise and misfit
     references: Floats  # (references, points), as broadened
     broadening: float  # FWHM, cm⁻¹
+    saturated: bool  # the bands follow equation 1 rather than its linear form
     noise: Floats  # standard deviation of each point
     unexplained: float  # the share of the signal, beyond noise, that the references leave
 
 
 def fit_references(
-    wavenumber: Floats, response: Floats, references: Floats, *, blank: Floats, light: Floats
+    wavenumber: Floats, response: Floats, references: Floats, *, blank: Floats, light: Floats, opaque: float
 ) -> Fit:
-    """Fit `references` (rows), a smooth baseline and a remainder of the blank. All inputs are finite."""
+    """Fit `references` (rows), a smooth baseline and a remainder of the blank. All inputs are finite.
+
+    `opaque` is the response of a sample that absorbs all light.
+    """
     step = float(np.median(np.diff(np.unique(wavenumber))))
     # Smoothed, so that the fit cannot trade the blank's noise against its bands.
     background = np.column_stack([_baseline(wavenumber), gaussian_filter1d(blank, 2.0, mode="nearest")])
@@ -49,19 +55,19 @@ def fit_references(
     weights = light / np.maximum(level, floor)
 
     problem = _Problem(response, background, weights)
-    broadening, references = _match_resolution(problem, references, step)
-    design = problem.design(references)
-    amounts = nnls(design, problem.target)[0]
+    best = _best_shape(problem, references, step, opaque)
+    design = problem.design(best.references)
     estimators = np.linalg.pinv(design).astype(float)
-    unconstrained = estimators @ problem.target
-    residual = problem.target - design @ unconstrained
+    unconstrained = estimators @ best.target
+    residual = best.target - design @ unconstrained
     freedom = max(wavenumber.size - background.shape[1] - len(references), 1)
     return Fit(
-        amounts=amounts,
+        amounts=nnls(design, best.target)[0],
         unconstrained=unconstrained,
         sigma=_scatter(estimators, residual) * np.sqrt(wavenumber.size / freedom),
-        references=references,
-        broadening=broadening,
+        references=best.references,
+        broadening=best.broadening,
+        saturated=best.saturated,
         noise=_running_noise(residual, window) / weights,
         unexplained=_unexplained(residual, design @ unconstrained),
     )
@@ -94,18 +100,40 @@ def _baseline(wavenumber: Floats) -> Floats:
     return BSpline.design_matrix(wavenumber, knots, 3).toarray()
 
 
-def _match_resolution(problem: _Problem, references: Floats, step: float) -> tuple[float, Floats]:
-    """Broaden the references as the spectrometer did, if the data clearly ask for it."""
+@dataclass(frozen=True, eq=False)
+class _Shape:
+    """One guess at how the bands were distorted."""
 
-    def misfit(candidate: Floats) -> float:
-        return float(np.sum(problem.residual(candidate) ** 2))
+    references: Floats
+    broadening: float
+    saturated: bool
+    target: Floats  # with what saturation took put back
+    cost: float  # the misfit, raised for each distortion that is assumed
 
-    best, least = (0.0, references), misfit(references) / (1 + _SIGNIFICANT_CHI2 / problem.target.size)
+
+def _best_shape(problem: _Problem, references: Floats, step: float, opaque: float) -> _Shape:
+    """Broaden the bands as a spectrometer does, and saturate them, if the data clearly ask for it."""
+    penalty = 1 + _SIGNIFICANT_CHI2 / problem.target.size
+    shapes = []
     for width in _BROADENINGS:
-        broadened = gaussian_filter1d(references, width * _SIGMA_PER_FWHM / step, axis=1, mode="nearest")
-        if (chi2 := misfit(broadened)) < least:
-            best, least = (width, broadened), chi2
-    return best
+        bands = references
+        if width:
+            bands = gaussian_filter1d(references, width * _SIGMA_PER_FWHM / step, axis=1, mode="nearest")
+        design = problem.design(bands)
+        estimators = np.linalg.pinv(design)
+        unbent = problem.target
+        for rounds in range(2, _SATURATION_ROUNDS + 2):
+            depth = np.clip(estimators @ unbent @ bands / opaque, 0, _DEEPEST_BAND)
+            unbent = problem.target + problem.design(opaque * (depth + np.expm1(-depth))[None, :])[:, 0]
+            # Each round shrinks the error by about half the depth.
+            if (depth.max() / 2) ** rounds < 1e-3:
+                break
+        for saturated, target in ((False, problem.target), (True, unbent)):
+            misfit = float(np.sum((target - design @ (estimators @ target)) ** 2))
+            shapes.append(
+                _Shape(bands, width, saturated, target, misfit * penalty ** (bool(width) + saturated))
+            )
+    return min(shapes, key=lambda shape: shape.cost)
 
 
 def _running_noise(residual: Floats, window: int) -> Floats:

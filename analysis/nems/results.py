@@ -38,6 +38,7 @@ class Weighing:
     chip: Chip
     band: float | None
     broadening: float  # FWHM in cm⁻¹ that the fit applied to the optical constants
+    saturated: bool  # the fit used equation 1 instead of its linear form
 
     def summary(self) -> dict[str, Any]:
         """The scalar results and the settings behind them, ready for JSON."""
@@ -47,6 +48,7 @@ class Weighing:
             "method": "fit" if self.band is None else "band",
             "band": self.band,
             "broadening": self.broadening,
+            "saturated": self.saturated,
             "chip": asdict(self.chip),
         }
 

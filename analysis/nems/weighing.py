@@ -28,6 +28,7 @@ class _Estimate:
     references: Floats  # response per ng, one row for each material
     warnings: tuple[str, ...]
     broadening: float = 0.0
+    saturated: bool = False
     nitride_share: float = 1.0  # of the sample's signal at the nitride peak
 
 
@@ -58,8 +59,9 @@ def weigh(
     references = np.array(
         [_response_per_ng(grid, *pair, chip) for pair in zip(materials, densities, strict=True)]
     )
+    opaque = float(equations.response_from_absorptance(1.0, chip))
     fit = fit_references(
-        grid, response[known], references, blank=blank_response[known], light=brightness[known]
+        grid, response[known], references, blank=blank_response[known], light=brightness[known], opaque=opaque
     )
     noise = Spectrum(wavenumber, np.interp(wavenumber, grid, fit.noise * brightness[known]) / brightness)
     peak_noise = float(noise.at(peak))
@@ -77,9 +79,15 @@ def weigh(
     absorbance = equations.absorbance_from_absorptance(absorptance)
     expected = np.full(wavenumber.size, np.nan)
     expected[known] = _linear_absorbance(estimate.masses_ng @ estimate.references, chip)
+    warnings = [*steps.warnings, *estimate.warnings, *_doubts(components, fit)]
+    strongest = expected[known].max() if band is None else np.interp(band, grid, expected[known])
+    if not estimate.saturated and (absorbed := 1 - 10 ** -float(strongest)) > 0.1:
+        warnings.append(
+            f"a band absorbs {absorbed:.0%} of the light: the linear form may read {absorbed / 2:.0%} low"
+        )
     return Weighing(
         components=components,
-        warnings=(*steps.warnings, *estimate.warnings, *_doubts(components, fit, expected[known])),
+        warnings=tuple(warnings),
         steps=steps,
         wavenumber=wavenumber,
         absorbance=absorbance,
@@ -88,6 +96,7 @@ def weigh(
         chip=chip,
         band=band,
         broadening=estimate.broadening,
+        saturated=estimate.saturated,
     )
 
 
@@ -161,7 +170,9 @@ def _from_fit(fit: Fit, wavenumber: Floats, peak: float) -> _Estimate:
     share = 1 - analyte
     if share < 0.1:
         raise InputError(f"the sample hides the nitride peak at {peak:g} cm⁻¹, so it cannot be calibrated")
-    return _Estimate(fit.amounts / share, fit.sigma / share, fit.references, warnings, fit.broadening, share)
+    return _Estimate(
+        fit.amounts / share, fit.sigma / share, fit.references, warnings, fit.broadening, fit.saturated, share
+    )
 
 
 def _from_band(band: float, response: Spectrum, reference: Spectrum, noise: float, peak: float) -> _Estimate:
@@ -217,7 +228,7 @@ def _components(
     return tuple(components)
 
 
-def _doubts(components: Sequence[Component], fit: Fit, absorbance: Floats) -> Iterator[str]:
+def _doubts(components: Sequence[Component], fit: Fit) -> Iterator[str]:
     for part, free, sigma in zip(components, fit.unconstrained, fit.sigma, strict=True):
         if free < -5 * max(sigma, _LEAST_NOISE_NG):
             yield f"the blank shows more {part.material} than the sample: check that they are not swapped"
@@ -225,8 +236,3 @@ def _doubts(components: Sequence[Component], fit: Fit, absorbance: Floats) -> It
             yield f"{part.material} is below the detection limit of {part.lod_ng:.3g} ng"
     if fit.unexplained > 0.2:
         yield "the spectrum has bands that the named materials do not explain"
-    if (strongest := 1 - 10 ** -absorbance.max()) > 0.1:
-        yield (
-            f"the strongest band absorbs {strongest:.0%} of the light: the guide's equations are linear, "
-            f"and read up to {strongest / 2:.0%} low there"
-        )

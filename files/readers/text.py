@@ -24,6 +24,9 @@ _LEAST_WAVENUMBER = 100.0
 
 
 def read(path: Path, content: bytes) -> Contents:
+    # Its rows would pass for a table, without their scale factors.
+    if re.search(rb"##JCAMP", content[:4096], re.IGNORECASE):
+        raise InputError("it is JCAMP-DX, which is not supported: export it as a text table")
     return Contents("text", spectra_of(read_table(content), path.name))
 
 

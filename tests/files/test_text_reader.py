@@ -81,6 +81,7 @@ def test_an_empty_cell_is_a_gap(saved):
         ("ca. 1000,1\n1002,2\n1004,3\n", "line 1"),
         ("x,y\n#VALUE!,1\n1002,2\n1004,3\n", "line 2"),
         ("wavelength (µm),signal\n" + CLEAN, "far too large"),
+        ("##TITLE=a\n##JCAMP-DX=4.24\n##YFACTOR=0.1\n" + CLEAN, "JCAMP"),
         ("998,1\n999,2\n1000,3x\n", "line 3"),
         ("998.0\t1.5\n999.0\t1.5\n1,000.0\t1.5\n", "line 3"),
         ("1000,1\n,2\n1004,3\n", "without a wavenumber"),

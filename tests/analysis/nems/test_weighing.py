@@ -140,6 +140,17 @@ def test_likely_mistakes_are_named(rng, order, material, warning):
     assert warning in " ".join(weighing.warnings)
 
 
+@pytest.mark.parametrize(("name", "mass_ng"), [("polystyrene", 9), ("pmma", 100)])
+def test_the_fit_follows_equation_1_when_the_bands_saturate(name, mass_ng):
+    def saturating_chip(wavenumber, **masses_ng):
+        linear = (printed_chip(wavenumber, **masses_ng) - printed_chip(wavenumber)) * 0.00582 / 0.00836
+        return printed_chip(wavenumber) + (1 - np.exp(-linear)) * 0.00836 / 0.00582
+
+    weighing = weigh(*spectra(saturating_chip, **{name: mass_ng}), [library_material(name)])
+    assert weighing.saturated
+    assert only(weighing).mass_ng == pytest.approx(mass_ng, rel=0.01)
+
+
 def test_a_heavy_load_is_flagged_as_nonlinear():
     assert "linear" in weigh(*spectra(printed_chip, polystyrene=60), POLYSTYRENE).warnings[0]
 
