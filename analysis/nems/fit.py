@@ -114,8 +114,11 @@ class _Shape:
 def _best_shape(problem: _Problem, references: Floats, step: float, opaque: float) -> _Shape:
     """Broaden the bands as a spectrometer does, and saturate them, if the data clearly ask for it."""
     penalty = 1 + _SIGNIFICANT_CHI2 / problem.target.size
-    shapes = []
+    shapes: list[_Shape] = []
+    previous = np.inf
     for width in _BROADENINGS:
+        if 0 < width < 0.6 * step:
+            continue  # too narrow for this grid to show
         bands = references
         if width:
             bands = gaussian_filter1d(references, width * _SIGMA_PER_FWHM / step, axis=1, mode="nearest")
@@ -128,11 +131,17 @@ def _best_shape(problem: _Problem, references: Floats, step: float, opaque: floa
             # Each round shrinks the error by about half the depth.
             if (depth.max() / 2) ** rounds < 1e-3:
                 break
+        least = np.inf
         for saturated, target in ((False, problem.target), (True, unbent)):
             misfit = float(np.sum((target - design @ (estimators @ target)) ** 2))
+            least = min(least, misfit)
             shapes.append(
                 _Shape(bands, width, saturated, target, misfit * penalty ** (bool(width) + saturated))
             )
+        # Past the best width, the misfit only grows.
+        if least > previous * penalty:
+            break
+        previous = min(previous, least)
     return min(shapes, key=lambda shape: shape.cost)
 
 
