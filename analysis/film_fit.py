@@ -2,6 +2,9 @@
 
 The parameters are κ at the measured points, κ at the unmeasured nodes, the logarithm of the s gain, and
 the logarithm of the p gain over the s gain.
+
+Large products go through SciPy's BLAS or `einsum`, never `@`: NumPy ships a second BLAS, and the two
+thread pools, used in turn, slow each other severalfold.
 """
 
 import math
@@ -67,7 +70,7 @@ class _Problem:
         return max(int(np.count_nonzero(self.weight)) - self.size - 2, 1)
 
     def n(self, parameters: Floats) -> Floats:
-        return self.film.n_ref + self.dispersion.matrix @ parameters[:-2]
+        return self.film.n_ref + np.einsum("ij,j", self.dispersion.matrix, parameters[:-2])
 
     def spectra(self, parameters: Floats) -> Floats:
         wavenumber, kappa = self.dispersion.wavenumber, parameters[: self.size]
@@ -90,14 +93,14 @@ class _Problem:
         return self.chi_square(parameters) + float(prior.weight @ (parameters[self.size :] - prior.mean) ** 2)
 
     def normal_equations(self, parameters: Floats, prior: _Prior) -> tuple[Floats, Floats]:
-        """JᵀWJ and JᵀWr. Each spectrum's J is a diagonal plus a diagonal times the Kramers-Kronig
-        matrix, so one product of that matrix with itself serves both."""
+        """The upper triangle of JᵀWJ, and JᵀWr. Each spectrum's J is a diagonal plus a diagonal times the
+        Kramers-Kronig matrix, so one product of that matrix with itself serves both."""
         size, matrix, weight = self.size, self.dispersion.matrix, self.weight
         slopes = self.film.slopes(self.dispersion.wavenumber, self.n(parameters), parameters[:size])
         model, by_n, by_kappa = _gains(parameters) * np.array(slopes)
 
         def onto_kappa(values: Floats) -> Floats:
-            projected = (weight * by_n * values).sum(axis=0) @ matrix
+            projected = np.einsum("i,ij", (weight * by_n * values).sum(axis=0), matrix)
             projected[:size] += (weight * by_kappa * values).sum(axis=0)
             return projected
 
@@ -106,14 +109,13 @@ class _Problem:
         def project(values: Floats) -> Floats:
             return np.r_[onto_kappa(values), (by_gains * weight * values).sum(axis=(1, 2))]
 
-        normal = np.empty((parameters.size, parameters.size))
+        normal = np.zeros((parameters.size, parameters.size))
         scaled = np.sqrt((weight * by_n**2).sum(axis=0))[:, None] * matrix
-        normal[:-2, :-2] = scaled.T @ scaled
+        normal[:-2, :-2] = scipy.linalg.blas.dsyrk(1.0, scaled.T, lower=True).T
         mixed = (weight * by_n * by_kappa).sum(axis=0)[:, None] * matrix
         normal[:size, :-2] += mixed
         normal[:-2, :size] += mixed.T
-        normal[-2:] = [project(column) for column in by_gains]
-        normal[:, -2:] = normal[-2:].T
+        normal[:, -2], normal[:, -1] = (project(column) for column in by_gains)
         normal[np.diag_indices_from(normal)] += np.r_[(weight * by_kappa**2).sum(axis=0), prior.weight]
         descent = project(self.data - model)
         descent[size:] += prior.weight * (prior.mean - parameters[size:])
@@ -129,7 +131,7 @@ def fit_film(film: Film, wavenumber: Floats, spectra: Floats, noise: Floats) -> 
     weight = np.where(present, 1 / ((noise / unit) ** 2 + floor**2), 0)
     problem = _Problem(film, Dispersion.on(wavenumber, film.n_ref_wavenumber), data, weight)
 
-    parameters, _ = _descend(problem, _search(problem), steps=3)
+    parameters, _ = _descend(problem, _search(problem), steps=8)
     tempered = _tempered(problem, parameters)
     parameters, converged = _descend(tempered, parameters, steps=40)
     variance = _variances(tempered.normal_equations(parameters, tempered.prior(parameters))[0])
@@ -173,7 +175,7 @@ def _search(problem: _Problem) -> Floats:
         np.add.reduceat(problem.weight > 0, edges, axis=1, dtype=float), 1
     )
     coarse = _Problem(problem.film, Dispersion.on(centres, problem.film.n_ref_wavenumber), data, weight)
-    fits = [_descend(coarse, _linear_start(coarse, peak), steps=12)[0] for peak in STARTING_PEAKS]
+    fits = [_descend(coarse, _start(coarse, peak), steps=20)[0] for peak in STARTING_PEAKS]
     best = min(fits, key=lambda fit: coarse.cost(fit, coarse.prior(fit)))
 
     # The detail that thinning lost comes back through the film's local sensitivity to κ.
@@ -187,6 +189,15 @@ def _search(problem: _Problem) -> Floats:
     return np.r_[kappa, unmeasured, best[-2:]]
 
 
+def _start(problem: _Problem, peak: float) -> Floats:
+    """κ from s at a fixed gain. Where n dips in a strong band, p has peaks of its own, which mislead."""
+    mostly_s = replace(problem, weight=problem.weight * [[1], [1e-8]])
+    parameters, _ = _descend(mostly_s, _linear_start(problem, peak), steps=4, hold_gains=True)
+    model_p = np.abs(problem.spectra(parameters)[1, problem.weight[1] > 0])
+    parameters[-1] += math.log(np.abs(problem.data[1]).sum() / model_p.sum())
+    return parameters
+
+
 def _linear_start(problem: _Problem, peak: float) -> Floats:
     """κ as if the signal were proportional to it, scaled to the given peak."""
     flat = np.ones(problem.size)
@@ -194,18 +205,23 @@ def _linear_start(problem: _Problem, peak: float) -> Floats:
         problem.dispersion.wavenumber, problem.film.n_ref * flat, 0 * flat
     )
     shapes = problem.data / sensitivity
-    sizes = np.sqrt(np.sum(shapes**2, axis=1) / np.count_nonzero(problem.weight, axis=1))
-    kappa = _weighted_mean(shapes / sizes[:, None], (problem.weight > 0).astype(float))
-    scale = peak / np.abs(kappa).max()
-    unmeasured, _ = problem.dispersion.expectation(scale * kappa)
-    return np.r_[scale * kappa, unmeasured, math.log(sizes[0] / scale), math.log(sizes[1] / sizes[0])]
+    shared = (problem.weight > 0).all(axis=0)
+    sizes = np.sqrt(np.abs(shapes[:, shared])).mean(axis=1) ** 2
+    kappa = np.where(problem.weight[0] > 0, *(shapes / sizes[:, None]))
+    kappa = np.r_[kappa, problem.dispersion.expectation(kappa)[0]]
+    # A start at which n is negative has no way down.
+    dip = 1 - problem.n(np.r_[kappa, 0, 0]).min() / problem.film.n_ref
+    scale = 1 / max(np.abs(kappa).max() / peak, dip / 0.8)
+    return np.r_[scale * kappa, math.log(sizes[0] / scale), math.log(sizes[1] / sizes[0])]
 
 
 def _weighted_mean(values: Floats, weight: Floats) -> Floats:
     return (values * weight).sum(axis=0) / weight.sum(axis=0)
 
 
-def _descend(problem: _Problem, parameters: Floats, steps: int) -> tuple[Floats, bool]:
+def _descend(
+    problem: _Problem, parameters: Floats, steps: int, hold_gains: bool = False
+) -> tuple[Floats, bool]:
     """Returns the parameters, and whether they have settled."""
     damping = 1e-9
     for _ in range(steps):
@@ -213,6 +229,8 @@ def _descend(problem: _Problem, parameters: Floats, steps: int) -> tuple[Floats,
         cost = problem.cost(parameters, prior)
         normal, descent = problem.normal_equations(parameters, prior)
         normal[np.diag_indices_from(normal)] *= 1 + damping
+        if hold_gains:
+            normal[[-2, -1], [-2, -1]] *= 1e12
         step = scipy.linalg.cho_solve(_factor(normal), descent, check_finite=False)
         # This is the step's length squared, in standard deviations.
         if step @ descent < 0.01 and damping < 1e-6:
@@ -226,6 +244,8 @@ def _descend(problem: _Problem, parameters: Floats, steps: int) -> tuple[Floats,
         else:
             if step @ descent < 1:
                 return parameters, True
+            if damping > 10:
+                break
             damping = max(10 * damping, 1e-3)
     return parameters, False
 

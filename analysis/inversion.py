@@ -181,11 +181,11 @@ def _checked(film: Film) -> Film:
 
 def _fault(pair: Floats) -> str | None:
     """Why a pair cannot be fitted at all."""
-    shared = np.isfinite(pair).all(axis=0).sum()
-    if shared < FEWEST_POINTS:
-        return f"s and p both have a value at only {shared} points; the fit needs {FEWEST_POINTS}"
-    for name, values in zip("sp", pair, strict=True):
-        if np.nansum(values) <= 0:
+    shared = np.isfinite(pair).all(axis=0)
+    if shared.sum() < FEWEST_POINTS:
+        return f"s and p both have a value at only {shared.sum()} points; the fit needs {FEWEST_POINTS}"
+    for name, values in zip("sp", pair[:, shared], strict=True):
+        if values.sum() <= 0:
             return f"the {name} spectrum has no positive signal"
     return None
 
@@ -207,7 +207,7 @@ def _doubts(film: Film, wavenumber: Floats, pair: Floats, fit: FilmFit) -> Itera
             f"the scale of κ is uncertain by {100 * fit.scale_sigma:.0f} %: "
             "the bands are too weak, the range too narrow or the noise too high to fix it"
         )
-    unexplained = math.sqrt(np.nansum((pair - fit.spectra) ** 2) / np.nansum(pair**2))
+    unexplained = np.nansum(np.abs(pair - fit.spectra)) / np.nansum(np.abs(pair))
     if fit.misfit > 2 and unexplained > 0.01:
         yield (
             f"the fit misses the spectra by {fit.misfit:.1f} times their noise: "
@@ -217,6 +217,12 @@ def _doubts(film: Film, wavenumber: Floats, pair: Floats, fit: FilmFit) -> Itera
         yield (
             f"the gain of p is {fit.gain_ratio:.3g} times that of s: unless they were scaled apart, "
             "check n_ref, the backgrounds, and that s and p are not swapped"
+        )
+    saturated = wavenumber[(film.slopes(wavenumber, fit.n, fit.kappa)[2] <= 0).all(axis=0)]
+    if saturated.size:
+        yield (
+            f"between {saturated[0]:g} and {saturated[-1]:g} cm⁻¹ more κ gives no more signal, "
+            "so another κ may fit as well: measure a thinner film"
         )
     near_anchor = fit.kappa[np.abs(wavenumber - film.n_ref_wavenumber) <= BAND_WIDTH / 2]
     if near_anchor.size and near_anchor.mean() > 0.2 * fit.kappa.max():

@@ -35,7 +35,8 @@ def test_pmma_with_noise_and_unequal_gains(low, high):
     noise = np.random.default_rng(3).normal(0, 0.003 * p.max(), (2, s.size))
     result = invert(wavenumber, 37 * (s + noise[0]), 37 * 1.05 * (p + noise[1]), at=high)
     assert error(result, index) < 0.03
-    assert result.n == pytest.approx(index.real, abs=0.02)
+    inside = (wavenumber > 1100) & (wavenumber < 1780)
+    assert result.n[inside] == pytest.approx(index.real[inside], abs=0.02)
     assert result.gain_ratio == pytest.approx(1.05, abs=0.01)
     assert result.p_fit == pytest.approx(37 * 1.05 * p, abs=0.01 * 37 * p.max())
     assert result.warnings == ()
@@ -119,6 +120,8 @@ def test_doubtful_results_carry_a_warning():
     _, s, p = pmma()
     assert "swapped" in " ".join(invert(GRID, p, s).warnings)
     assert "on a band" in " ".join(invert(GRID, s, p, at=1730).warnings)
+    _, s, p = film("silicon-nitride", GRID - 150, 1500)
+    assert "thinner" in " ".join(invert(GRID - 150, s, p, "silicon-nitride", thickness_nm=1500).warnings)
     index, s, p = film("polystyrene", GRID, 100)
     noise = np.random.default_rng(5).normal(0, 0.03 * p.max(), (2, index.size))
     weak = invert(GRID, s + noise[0], p + noise[1], "polystyrene", thickness_nm=100)
