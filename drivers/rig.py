@@ -101,11 +101,13 @@ def _parse(text: str) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         where = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(where[1]) - 1] if where else text.rstrip().rpartition("\n")[2]
-        shown = "".join(filter(str.isprintable, line.strip()))[:80]
+        shown = "".join(c if c.isprintable() else " " for c in line.strip())[:80]
         if re.search(r'=\s*"[^"]*\\', line):
             hint = f"; {SINGLE_QUOTES}"
         elif re.search(r"=\s*[-+.\d]+\s*[^\W\d]", line):
             hint = "; write a bare number, since the unit is in the key's name"
+        elif re.search("[\xa0“”‘’]", line):
+            hint = "; retype its curly quotes or no-break spaces as plain ones"
         else:
             hint = ""
         raise RigError(f"{error} in `{shown}`{hint}") from None

@@ -48,6 +48,7 @@ def test_the_example_as_windows_editors_save_it(tmp_path, encoding):
         (r"'C:\OPUS\MEAS'", r'"C:\OPUS\MEAS"', "opus_folder.*single quotes"),
         (r"'C:\OPUS\MEAS'", r'"C:\new\files"', "opus_folder.*single quotes"),
         (r"'C:\OPUS\MEAS'", "'MEAS'", "opus_folder.*full path"),
+        ("channel = 1", "channel =\xa01", "no-break spaces"),
         ("name =", "nmae =", "'nmae' is unknown"),
         (EXAMPLE, "", "no instrument"),
     ],
