@@ -175,7 +175,7 @@ def _refine(modes: list[_Mode], shape: Floats) -> tuple[list[_Mode], Floats]:
     def unpack(parameters: Floats) -> tuple[Complexes, Complexes, Complexes]:
         rates, coefficients = parameters[1:].copy().view(complex).reshape(2, -1)
         # A trial step must not grow into an overflow.
-        rates.real = np.minimum(rates.real, 1 / shape.size)
+        rates -= np.maximum(np.real(rates) - 1 / shape.size, 0)
         return rates, coefficients, np.exp(np.outer(rates, time))
 
     def misfit(parameters: Floats) -> Floats:
