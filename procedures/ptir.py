@@ -7,7 +7,7 @@ import numpy as np
 
 from ..analysis.errors import InputError
 from ..analysis.referencing import reference
-from ..analysis.ringdown import fft_amplitudes, find_modes
+from ..analysis.ringdown import fft_amplitudes, fft_spectrum, find_modes
 from ..analysis.spectrum import Floats
 from ..drivers.errors import UnreachableError
 from ..drivers.roles import Trace
@@ -190,9 +190,12 @@ class _Ringdowns:
     def _learn_modes(self, trace: Trace) -> None:
         # A weak trace hides the higher modes, so look again whenever a much stronger one comes.
         if (spread_v := float(trace.volts.std())) > 1.5 * self._learnt_from_v:
-            self._learnt_from_v = spread_v
             if (modes_hz := find_modes(trace.volts, trace.sample_rate_hz, _MODES)).size:
-                self._modes_hz = modes_hz
+                self._modes_hz, self._learnt_from_v = modes_hz, spread_v
+            elif not self._learnt_from_v:
+                # Nothing has rung yet. The highest peak then reads the noise, as any frequency would.
+                frequency_hz, magnitude = fft_spectrum(trace.volts, trace.sample_rate_hz)
+                self._modes_hz = frequency_hz[[1 + magnitude[1:].argmax()]]
 
     def _store(self, trace: Trace, index: int) -> None:
         arrays = self._session.arrays

@@ -1,5 +1,6 @@
 """What a weighing returns."""
 
+import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -22,6 +23,15 @@ class Component:
     @property
     def detected(self) -> bool:
         return self.mass_ng > self.lod_ng
+
+    def __str__(self) -> str:
+        if not self.detected:
+            return f"{self.material}: below the detection limit of {self.lod_ng:.2g} ng"
+        digits = max(1 - math.floor(math.log10(self.sigma_ng)), 0)
+        return (
+            f"{self.material}: {self.mass_ng:.{digits}f} ± {self.sigma_ng:.{digits}f} ng "
+            f"(noise alone ± {self.noise_ng:.2g} ng, detection limit {self.lod_ng:.2g} ng)"
+        )
 
 
 @dataclass(frozen=True, eq=False)

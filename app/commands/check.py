@@ -54,7 +54,7 @@ def check(
     as_json: JsonFlag = False,
 ) -> None:
     """Connect, identify and check each instrument, with no emission and no motion."""
-    from ..rigs import open_rig
+    from ...procedures.rigs import open_rig
 
     findings = []
     with open_rig(rig) as rig_file:

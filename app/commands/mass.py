@@ -1,15 +1,11 @@
 """`photherm mass`: three NEMS-FTIR spectra to absorbance and mass."""
 
-import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from ..terminal import JsonFlag, note, print_json, warn
-
-if TYPE_CHECKING:
-    from ...analysis.nems import Component
 
 app = typer.Typer(add_completion=False)
 
@@ -93,14 +89,4 @@ def mass(
         print_json(weighing.summary())
     else:
         for component in weighing.components:
-            print(_sentence(component))
-
-
-def _sentence(part: "Component") -> str:
-    if not part.detected:
-        return f"{part.material}: below the detection limit of {part.lod_ng:.3g} ng"
-    digits = max(1 - math.floor(math.log10(part.sigma_ng)), 0)
-    return (
-        f"{part.material}: {part.mass_ng:.{digits}f} ± {part.sigma_ng:.{digits}f} ng "
-        f"(noise alone ± {part.noise_ng:.2g} ng, detection limit {part.lod_ng:.3g} ng)"
-    )
+            print(component)

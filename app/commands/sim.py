@@ -1,0 +1,57 @@
+"""`photherm sim`: serve the simulated bench."""
+
+import signal
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..terminal import note
+
+app = typer.Typer(add_completion=False)
+
+
+@app.command()
+def sim(
+    folder: Annotated[
+        Path, typer.Option("--dir", help="Where to write rig.toml, state.json and OPUS files.")
+    ],
+    instant: Annotated[bool, typer.Option("--instant", help="Nothing takes time.")] = False,
+    speed: Annotated[float, typer.Option(help="Run this many times faster than hardware.")] = 1.0,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same noise.")] = 0,
+    material: Annotated[
+        str | None,
+        typer.Option(help="Of film and particles: a name or a file.", show_default="pmma, polystyrene"),
+    ] = None,
+    thickness_nm: Annotated[float, typer.Option(help="Of the film on the prism.")] = 500.0,
+    mass_ng: Annotated[float, typer.Option(help="Of the particles on the sample chip.")] = 9.0,
+    laser_gap: Annotated[bool, typer.Option("--laser-gap", help="No light from 1370 to 1420 cm⁻¹.")] = False,
+) -> None:
+    """Serve a simulated bench on this computer, until Ctrl-C."""
+    from ...files import load_material
+    from ...simulators import BenchSettings, SimulatedBench
+
+    settings = BenchSettings(
+        instant=instant,
+        seed=seed,
+        material=material,
+        thickness_nm=thickness_nm,
+        mass_ng=mass_ng,
+        speed=speed,
+        laser_gap=laser_gap,
+    )
+    bench = SimulatedBench(folder, settings, None if material is None else load_material(material))
+    # Both signals stop it, even where a shell has told a background job to ignore Ctrl-C.
+    before = {
+        each: signal.signal(each, signal.default_int_handler) for each in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        with suppress(KeyboardInterrupt), bench:
+            note(f"The simulated bench is ready: use --rig {bench.rig_path}. Ctrl-C stops it.")
+            while True:
+                time.sleep(0.2)
+    finally:
+        for each, handler in before.items():
+            signal.signal(each, handler)

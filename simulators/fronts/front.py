@@ -1,0 +1,92 @@
+"""What the server asks of a front."""
+
+import json
+import math
+import select
+import socket
+import time
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from typing import Any, ClassVar
+
+from ..bench import Bench
+from ..loopback import encode
+
+
+class Client:
+    """One connection, and what it has sent that has not been answered yet."""
+
+    def __init__(self, connection: socket.socket) -> None:
+        connection.setblocking(True)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.socket = connection
+        self.received = b""
+        self.silence_s = 0.0
+        """How long it was silent before its latest bytes."""
+        self.latest = b""
+        self._heard_at = math.inf
+
+    def receive(self) -> bool:
+        """Wait for more bytes. False once it has hung up."""
+        try:
+            self.latest = self.socket.recv(4096)
+        except OSError:
+            return False
+        now = time.monotonic()
+        self.silence_s, self._heard_at = now - self._heard_at, now
+        self.received += self.latest
+        return bool(self.latest)
+
+    def send(self, reply: bytes) -> None:
+        with suppress(OSError):  # It has hung up, as the next `receive` finds.
+            self.socket.sendall(reply)
+
+    def has_hung_up(self) -> bool:
+        """Does not wait. For the thread that serves this client."""
+        return bool(select.select([self.socket], [], [], 0)[0]) and not self.receive()
+
+
+class Front(ABC):
+    """One instrument's wire protocol. `answer` and `disconnected` run under the bench's lock."""
+
+    role: ClassVar[str]
+    """Its table in the rig file."""
+    terminator: ClassVar[bytes] = b"\n"
+    closes_after_reply: ClassVar[bool] = False
+
+    def __init__(self, bench: Bench) -> None:
+        self.bench = bench
+        self.clock = bench.clock
+
+    @abstractmethod
+    def rig_table(self, port: int) -> dict[str, Any]:
+        """The keys of the rig file that lead a driver here."""
+
+    @abstractmethod
+    def answer(self, request: bytes, client: Client) -> bytes:
+        """The whole reply with its terminator, or nothing."""
+
+    def take_request(self, client: Client) -> bytes | None:
+        """Remove the first whole request from what the client has sent."""
+        request, ended, rest = client.received.partition(self.terminator)
+        if not ended:
+            return None
+        client.received = rest
+        return request
+
+    def disconnected(self, client: Client) -> None:  # noqa: B027 (most instruments do not notice)
+        """The client has gone."""
+
+
+class JsonFront(Front):
+    """The far end of a `loopback.Link`, for what has no wire protocol of its own."""
+
+    @abstractmethod
+    def call(self, name: str, arguments: list[Any], client: Client) -> list[Any]: ...
+
+    def answer(self, request: bytes, client: Client) -> bytes:
+        try:
+            number, name, *arguments = json.loads(request)
+        except (ValueError, TypeError):
+            return b""
+        return encode(number, *self.call(str(name), arguments, client))

@@ -1,0 +1,288 @@
+"""A Keysight InfiniiVision 2000 X: the deflection on channel 1, the laser's sync on EXTernal."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..bench import Bench
+from ..loopback import HOST
+from .infiniivision_record import (
+    MIDDLE_CODE,
+    MOST_POINTS,
+    STEP_PER_RANGE,
+    Record,
+    Sampling,
+    sampling,
+    word_codes,
+)
+from .scpi import ScpiError, ScpiFront, choice, number, show, switch
+
+CHANNELS = tuple(f"CHANnel{channel}" for channel in range(1, 5))
+DEFLECTION = "CHAN1"
+# Assumed: the sync's high level, the fastest trigger rate, and the scatter of the pulses' energy.
+SYNC_V = 3.3
+FASTEST_TRIGGER_HZ = 50e3
+PULSE_SCATTER = 0.02
+_REFERENCES = {"LEFT": 0.1, "CENT": 0.5, "RIGH": 0.9}  # Only the centre is confirmed.
+_FORMATS = {"BYTE": 0, "WORD": 1, "ASC": 4}
+_TYPES = {"NORM": 0, "PEAK": 1, "AVER": 2, "HRES": 3}
+
+
+@dataclass
+class _Channel:
+    range_v: float = 40.0
+    offset_v: float = 0.0
+    probe: float = 10.0
+    coupling: str = "DC"
+    impedance: str = "ONEM"
+    displayed: bool = True
+    bandwidth_limit: bool = False
+    inverted: bool = False
+    label: str = '"1"'
+
+
+@dataclass
+class _Setup:
+    time_mode: str = "MAIN"
+    span_s: float = 1e-3
+    reference: str = "CENT"
+    position_s: float = 0.0
+    trigger_mode: str = "EDGE"
+    trigger_source: str = "CHAN1"
+    slope: str = "POS"
+    level_v: float = 0.0
+    sweep: str = "AUTO"
+    type: str = "NORM"
+    count: int = 8
+    complete: int = 100
+    mode: str = "RTIM"
+    source: str = "CHAN1"
+    format: str = "BYTE"
+    byte_order: str = "MSBF"
+    unsigned: bool = True
+    points_mode: str = "NORM"
+    points: int = 1000
+
+
+def _one_of(*notations: str) -> Any:
+    return lambda text: choice(text, *notations)
+
+
+class InfiniiVisionFront(ScpiFront):
+    """It has neither 50 Ω inputs nor the licence for segments, and refuses both."""
+
+    role = "digitizer"
+    identity = "AGILENT TECHNOLOGIES,DSO-X 2024A,SIM0004,02.50.2019022736"
+
+    def __init__(self, bench: Bench) -> None:
+        super().__init__(bench)
+        self._random = bench.random(self.role)
+        self._setup = setup = _Setup()
+        self._channels = {choice(notation, notation): _Channel() for notation in CHANNELS}
+        self._state = "run"
+        self._record: Record | None = None
+        self._recorded_with: tuple[object, ...] = ()
+        for notation, name, parse in (
+            ("TIMebase:MODE", "time_mode", _one_of("MAIN", "WINDow", "XY", "ROLL")),
+            ("TIMebase[:MAIN]:RANGe", "span_s", partial(number, low=2e-8, high=500)),
+            ("TIMebase:REFerence", "reference", _one_of("LEFT", "CENTer", "RIGHt")),
+            ("TIMebase:POSition", "position_s", partial(number, low=-500, high=500)),
+            ("TRIGger:MODE", "trigger_mode", _one_of("EDGE")),
+            ("TRIGger[:EDGE]:SOURce", "trigger_source", _one_of(*CHANNELS, "EXTernal", "LINE")),
+            ("TRIGger[:EDGE]:SLOPe", "slope", _one_of("POSitive", "NEGative")),
+            ("TRIGger[:EDGE]:LEVel", "level_v", number),
+            ("TRIGger:SWEep", "sweep", _one_of("AUTO", "NORMal")),
+            ("ACQuire:TYPE", "type", _one_of("NORMal", "AVERage", "HRESolution", "PEAK")),
+            ("ACQuire:COUNt", "count", lambda text: round(number(text, 2, 65536))),
+            ("ACQuire:COMPlete", "complete", lambda text: round(number(text, 100, 100))),
+            ("ACQuire:MODE", "mode", _one_of("RTIMe")),
+            ("WAVeform:SOURce", "source", _one_of(*CHANNELS)),
+            ("WAVeform:FORMat", "format", _one_of("BYTE", "WORD", "ASCii")),
+            ("WAVeform:BYTeorder", "byte_order", _one_of("MSBFirst", "LSBFirst")),
+            ("WAVeform:UNSigned", "unsigned", switch),
+            ("WAVeform:POINts:MODE", "points_mode", _one_of("NORMal", "MAXimum", "RAW")),
+        ):
+            self.add_setting(notation, setup, name, parse)
+        for notation, (name, channel) in zip(CHANNELS, self._channels.items(), strict=True):
+            self._add_channel(notation, name, channel)
+        self.commands |= {
+            "*RST": self._reset,
+            "SYSTem:PRESet": self._reset,
+            "AUToscale": lambda _: None,
+            "TIMebase?": lambda _: (
+                f":TIM:MODE {setup.time_mode};REF {setup.reference};"
+                f"MAIN:RANG {show(setup.span_s)};POS {show(setup.position_s)}"
+            ),
+            "TIMebase[:MAIN]:SCALe": lambda text: setattr(setup, "span_s", 10 * number(text, 2e-9, 50)),
+            "TIMebase[:MAIN]:SCALe?": lambda _: show(setup.span_s / 10),
+            "DIGitize": self._digitize,
+            "RUN": lambda _: setattr(self, "_state", "run"),
+            "SINGle": self._single,
+            "STOP": self._stop,
+            "OPERegister:CONDition?": self._condition,
+            "WAVeform:POINts": self._set_points,
+            "WAVeform:POINts?": lambda _: show(self._granted.points),
+            "WAVeform:PREamble?": self._preamble,
+            "WAVeform:DATA?": self._data,
+        }
+
+    def rig_table(self, port: int) -> dict[str, Any]:
+        address = f"TCPIP::{HOST}::{port}::SOCKET"
+        return {"driver": "infiniivision", "address": address, "channel": 1, "range_v": 2.0}
+
+    def _add_channel(self, root: str, name: str, channel: _Channel) -> None:
+        def volts(text: str, divisions: int) -> float:
+            # The input takes 1 mV to 5 V a division.
+            return number(text, 1e-3 * divisions * channel.probe, 5 * divisions * channel.probe)
+
+        def probe(text: str) -> float:
+            factor = number(text, 0.1, 10_000)
+            channel.range_v *= factor / channel.probe
+            channel.offset_v *= factor / channel.probe
+            return factor
+
+        for notation, attribute, parse in (
+            ("RANGe", "range_v", partial(volts, divisions=8)),
+            ("OFFSet", "offset_v", number),
+            ("PROBe", "probe", probe),
+            ("COUPling", "coupling", _one_of("AC", "DC")),
+            ("IMPedance", "impedance", _one_of("ONEMeg")),
+            ("DISPlay", "displayed", switch),
+            ("BWLimit", "bandwidth_limit", switch),
+            ("INVert", "inverted", switch),
+            ("LABel", "label", str),
+        ):
+            self.add_setting(f"{root}:{notation}", channel, attribute, parse)
+        self.commands |= {
+            f"{root}:SCALe": lambda text: setattr(channel, "range_v", 8 * volts(text, 1)),
+            f"{root}:SCALe?": lambda _: show(channel.range_v / 8),
+            f"{root}?": lambda _: (
+                f":{name}:RANG {show(channel.range_v)};OFFS {show(channel.offset_v)};"
+                f"COUP {channel.coupling};IMP {channel.impedance};DISP {channel.displayed:d};"
+                f"BWL {channel.bandwidth_limit:d};INV {channel.inverted:d};LAB {channel.label};"
+                f"UNIT VOLT;PROB {show(channel.probe)};PROB:SKEW +0.00E+00;STYP SING"
+            ),
+        }
+
+    def _reset(self, _: str) -> None:
+        vars(self._setup).update(vars(_Setup()))
+        for channel in self._channels.values():
+            vars(channel).update(vars(_Channel()))
+        self._state, self._record = "run", None
+
+    @property
+    def _averaging(self) -> bool:
+        return self._setup.type == "AVER"
+
+    @property
+    def _synchronized(self) -> bool:
+        setup = self._setup
+        return self.bench.laser.pulsing and setup.trigger_source == "EXT" and 0 < setup.level_v < SYNC_V
+
+    @property
+    def _triggers(self) -> bool:
+        """Any other source is taken to fire at times that have nothing to do with the pulses."""
+        return self._synchronized or self._setup.sweep == "AUTO" or self._setup.trigger_source != "EXT"
+
+    @property
+    def _acquisition_settings(self) -> tuple[object, ...]:
+        setup = self._setup
+        return setup.span_s, setup.position_s, setup.reference, setup.type
+
+    def _digitize(self, sources: str) -> None:
+        for source in filter(None, sources.split(",")):
+            choice(source.strip(), *CHANNELS)
+        if self._setup.time_mode != "MAIN":
+            raise ScpiError(-221)
+        self._state, self._record = "stop", None
+        # Assumed: without triggers it waits for ever, or until its client hangs up.
+        client = self.client
+        self.clock.wait_for(lambda: self._triggers or client.has_hung_up())
+        self._acquire(self._setup.count if self._averaging else 1)
+
+    def _single(self, _: str) -> None:
+        self._state, self._record = "single", None
+        self._follow_triggers()
+
+    def _stop(self, _: str) -> None:
+        self._follow_triggers()
+        self._state = "stop"
+
+    def _condition(self, _: str) -> str:
+        if self._state == "single":
+            self._follow_triggers()
+        return show(0 if self._state == "stop" else 8)
+
+    def _follow_triggers(self) -> None:
+        """Record what a running scope has seen since it was last asked."""
+        if self._state == "run":
+            self._acquire(self._setup.count if self._averaging else 1, timed=False)
+        elif self._state == "single" and self._triggers:
+            self._state = "stop"
+            self._acquire(1)  # A single acquisition never averages.
+
+    def _acquire(self, averages: int, timed: bool = True) -> None:
+        if not self._triggers:
+            return
+        bench, setup = self.bench, self._setup
+        light = bench.light(self.clock.now())
+        absorbed_j = bench.absorbed_j(light) if self._synchronized else 0.0
+        if timed and not self.clock.instant:
+            pulses_per_record = math.ceil(max(setup.span_s, 1 / FASTEST_TRIGGER_HZ) * light.rate_hz)
+            self.clock.spend(self.role, averages * pulses_per_record / light.rate_hz)
+            # If the light changed meanwhile, the average holds some of each.
+            later_j = bench.absorbed_j(bench.light(self.clock.now())) if self._synchronized else 0.0
+            absorbed_j = (absorbed_j + later_j) / 2
+        absorbed_j *= self._random.normal(1, PULSE_SCATTER / averages**0.5)
+        delay_s = light.width_ns * 1e-9 if setup.slope == "NEG" else 0.0
+        noise_seed = int(self._random.integers(1 << 62))
+        self._record = Record(bench.cantilever, light, absorbed_j, averages, delay_s, noise_seed)
+        self._recorded_with = self._acquisition_settings
+
+    def _set_points(self, text: str) -> None:
+        self._setup.points = round(number(text, 100, 8000 if self._averaging else MOST_POINTS))
+
+    @property
+    def _granted(self) -> Sampling:
+        setup = self._setup
+        granted = sampling(setup.points, setup.span_s, self._averaging)
+        return Sampling(0, granted.step_s) if self._averaging and setup.points_mode != "NORM" else granted
+
+    @property
+    def _start_s(self) -> float:
+        return self._setup.position_s - _REFERENCES[self._setup.reference] * self._setup.span_s
+
+    def _preamble(self, _: str) -> str:
+        setup, channel, granted = self._setup, self._channels[self._setup.source], self._granted
+        unit = 256 if setup.format == "BYTE" else 1
+        kind = (_FORMATS[setup.format], _TYPES[setup.type], granted.points, 1)
+        x = (granted.step_s, self._start_s, 0)
+        y = (channel.range_v * STEP_PER_RANGE * unit, channel.offset_v, setup.unsigned * MIDDLE_CODE // unit)
+        return ",".join(map(show, kind + x + y))
+
+    def _codes(self, channel: _Channel) -> NDArray[np.uint16]:
+        self._follow_triggers()
+        # Assumed: a change of timebase or type clears the record, which leaves holes.
+        if self._record is None or self._recorded_with != self._acquisition_settings:
+            return np.zeros(self._granted.points, np.uint16)
+        volts = self._record.volts(self._start_s, self._granted, self._setup.source == DEFLECTION)
+        shown = volts * (-channel.probe if channel.inverted else channel.probe) - channel.offset_v
+        fine = self._record.averages > 1 or self._setup.type == "HRES"
+        return word_codes(shown, channel.range_v, 12 if fine else 8)
+
+    def _data(self, _: str) -> bytes:
+        setup, channel = self._setup, self._channels[self._setup.source]
+        codes = self._codes(channel)
+        sign_bit = 0 if setup.unsigned else MIDDLE_CODE
+        if setup.format == "WORD":
+            data = (codes ^ sign_bit).astype(">u2" if setup.byte_order == "MSBF" else "<u2").tobytes()
+        elif setup.format == "BYTE":
+            data = (np.where(codes == 1, 1, codes >> 8) ^ (sign_bit >> 8)).astype(np.uint8).tobytes()
+        else:
+            volts = (codes - float(MIDDLE_CODE)) * channel.range_v * STEP_PER_RANGE + channel.offset_v
+            data = ",".join(f"{value: .6e}" for value in np.where(codes, volts, 9.9e37).tolist()).encode()
+        return b"#8%08d%b" % (len(data), data)

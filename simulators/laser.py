@@ -1,0 +1,114 @@
+"""A four-chip external-cavity QCL. The numbers are assumed, but typical of the data sheet."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from .clock import Clock
+
+ARMING_S = 1.0
+COOLING_S = 2.0
+STEP_S = 0.25
+CHIP_CHANGE_S = 1.0
+
+
+@dataclass
+class Chip:
+    low: float
+    high: float
+    peak_w: float
+    """During a pulse, at the top of the tuning curve and the nominal current."""
+    nominal_ma: float
+    max_duty_percent: float
+    rate_hz: float = 100_000.0
+    width_ns: float = 500.0
+    celsius: float = 19.0
+
+    def __post_init__(self) -> None:
+        self.current_ma = self.nominal_ma
+        self.threshold_ma = 0.6 * self.nominal_ma
+        self.max_ma = 1.1 * self.nominal_ma
+
+    def covers(self, wavenumber: float) -> bool:
+        # The margin forgives a range that has been through a 32-bit float.
+        return self.low - 1e-3 <= wavenumber <= self.high + 1e-3
+
+    def place(self, wavenumber: float) -> float:
+        """From −1 at the chip's low edge to 1 at its high edge."""
+        return (2 * wavenumber - self.low - self.high) / (self.high - self.low)
+
+    def pulse_energy_j(self, wavenumber: float) -> float:
+        place = self.place(wavenumber)
+        hump = (1 - 0.8 * place**2) * (1 + 0.1 * place)
+        fringes = 1 + 0.02 * math.sin(2 * math.pi * wavenumber / 23)
+        drive = max(self.current_ma - self.threshold_ma, 0) / (self.nominal_ma - self.threshold_ma)
+        return self.peak_w * hump * fringes * drive * self.width_ns * 1e-9
+
+
+class Laser:
+    """Assumed: it is dark while it tunes, and an opened interlock or key disarms it."""
+
+    def __init__(self, clock: Clock, gap: bool, on_emission: Callable[[], None]) -> None:
+        self.chips = [
+            Chip(1640, 1955, 0.40, 900, 20),
+            Chip(1420 if gap else 1330, 1680, 0.46, 800, 20),
+            Chip(1030, 1370, 0.34, 850, 15),
+            Chip(795, 1070, 0.22, 1100, 10),
+        ]
+        self.chip = self.chips[0]
+        self.wavenumber = 1800.0
+        self.interlock_closed = True
+        self.key_on = True
+        self.self_pulsing = True
+        """False when it waits for an external trigger, which nothing on the bench gives."""
+        self.armed_at = self.cool_at = self.tuned_at = math.inf
+        self._emitting = False
+        self._clock = clock
+        self._on_emission = on_emission
+
+    @property
+    def emitting(self) -> bool:
+        return self._emitting
+
+    @emitting.setter
+    def emitting(self, on: bool) -> None:
+        if on != self._emitting:
+            self._emitting = on
+            self._on_emission()
+
+    @property
+    def pulsing(self) -> bool:
+        """Whether the sync output fires."""
+        return self._emitting and self.self_pulsing
+
+    @property
+    def armed(self) -> bool:
+        return self._clock.now() >= self.armed_at
+
+    @property
+    def cool(self) -> bool:
+        return self._clock.now() >= self.cool_at
+
+    @property
+    def tuned(self) -> bool:
+        return self._clock.now() >= self.tuned_at
+
+    def arm(self) -> None:
+        self.armed_at = self._clock.start("laser", ARMING_S)
+        self.cool_at = self._clock.start("laser", COOLING_S) + self._clock.scaled(ARMING_S)
+
+    def disarm(self) -> None:
+        self.armed_at = self.cool_at = self.tuned_at = math.inf
+        self.emitting = False
+
+    def chip_for(self, wavenumber: float) -> Chip | None:
+        """Of the chips that reach it, the one that has it nearest to its middle."""
+        able = (chip for chip in self.chips if chip.covers(wavenumber))
+        return min(able, key=lambda chip: abs(chip.place(wavenumber)), default=None)
+
+    def tune(self, wavenumber: float, chip: Chip) -> None:
+        self.tuned_at = self._clock.start("laser", STEP_S if chip is self.chip else CHIP_CHANGE_S)
+        self.wavenumber, self.chip = wavenumber, chip
+
+    def pulse_energy_j(self, moment: float) -> float:
+        return self.chip.pulse_energy_j(self.wavenumber) if self.pulsing and moment >= self.tuned_at else 0.0

@@ -1,0 +1,85 @@
+"""Loopback TCP for the fronts. Every request to every instrument passes through `Server._exchange`."""
+
+import selectors
+import socket
+import threading
+from collections.abc import Iterable
+from contextlib import suppress
+
+from .bench import Bench
+from .clock import BenchStopped
+from .fronts.front import Client, Front
+from .loopback import HOST
+
+_LONGEST_REQUEST = 1 << 16
+
+
+class Server:
+    """Listens on a port of the system's choice for each front, with a daemon thread for each client."""
+
+    def __init__(self, bench: Bench, fronts: Iterable[Front]) -> None:
+        self._bench = bench
+        self._clients: dict[Client, threading.Thread] = {}
+        self._selector = selectors.DefaultSelector()
+        self._wake, woken = socket.socketpair()
+        self._selector.register(woken, selectors.EVENT_READ)
+        self._sockets = [self._wake, woken]
+        self.ports: dict[Front, int] = {}
+        for front in fronts:
+            listener = socket.create_server((HOST, 0))
+            listener.setblocking(False)
+            self._sockets.append(listener)
+            self._selector.register(listener, selectors.EVENT_READ, (listener, front))
+            self.ports[front] = listener.getsockname()[1]
+        self._acceptor = threading.Thread(target=self._accept, name="bench", daemon=True)
+        self._acceptor.start()
+
+    def stop(self) -> None:
+        self._wake.send(b"!")
+        self._acceptor.join()
+        self._selector.close()
+        for each in self._sockets:
+            each.close()
+        self._bench.clock.stop()
+        for client in self._clients:
+            with suppress(OSError):
+                client.socket.shutdown(socket.SHUT_RDWR)
+        for thread in self._clients.values():
+            thread.join()
+
+    def _accept(self) -> None:
+        while True:
+            for key, _ in self._selector.select():
+                if key.data is None:
+                    return
+                listener, front = key.data
+                with suppress(OSError):  # The client has given up already.
+                    self._welcome(front, Client(listener.accept()[0]))
+
+    def _welcome(self, front: Front, client: Client) -> None:
+        self._clients = {known: thread for known, thread in self._clients.items() if thread.is_alive()}
+        name = f"bench {front.role}"
+        self._clients[client] = threading.Thread(None, self._serve, name, (front, client), daemon=True)
+        self._clients[client].start()
+
+    def _serve(self, front: Front, client: Client) -> None:
+        with client.socket:
+            try:
+                while len(client.received) < _LONGEST_REQUEST and client.receive():
+                    while (request := front.take_request(client)) is not None:
+                        if not self._exchange(front, client, request):
+                            return
+            except BenchStopped:
+                pass
+            finally:
+                with self._bench.clock.lock:
+                    front.disconnected(client)
+
+    def _exchange(self, front: Front, client: Client, request: bytes) -> bool:
+        """Answer one request, and say whether the link stays open."""
+        with self._bench.clock.lock:
+            self._bench.catch_up()
+            reply = front.answer(request, client)
+        if reply:
+            client.send(reply)
+        return not front.closes_after_reply
