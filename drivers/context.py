@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from .errors import InstrumentError, Interrupted
+from .roles import Device
 
 
 @dataclass
@@ -21,6 +22,8 @@ class Context:
     """Where the rig file is. Its relative paths start here."""
     ask: Callable[[str, str, str], str] | None = None
     """`Operator.ask`, for an instrument that is moved by hand. It switches emission off first."""
+    connect: Callable[[str], Device] | None = None
+    """Opens the instrument of another role, for a driver that reads through it and then closes it."""
 
     def sleep(self, seconds: float) -> None:
         """Wait, or raise `Interrupted`. With zero seconds it only checks."""

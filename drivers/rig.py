@@ -48,6 +48,7 @@ class RigFile:
         entry = self.roles[role]
         if context.folder == Path():
             context.folder = self.path.parent
+        context.connect = lambda other: self.connect(other, context)
         address = getattr(entry.settings, "address", None)
         name = f"{role} at {address}" if address else role
         try:

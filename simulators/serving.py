@@ -8,24 +8,22 @@ from typing import Any, Self
 
 from ..analysis.errors import InputError
 from ..analysis.materials import Material
+from ..analysis.plugins import load_plugins
 from .bench import Bench, publish
-from .fronts.ell14 import Ell14Front
 from .fronts.front import Front
-from .fronts.infiniivision import InfiniiVisionFront
-from .fronts.mircat import MircatFront
-from .fronts.operator import OperatorFront
-from .fronts.opus import OpusFront
-from .fronts.pm100 import Pm100Front
 from .server import Server
 from .settings import BenchSettings
 
-FRONTS: tuple[type[Front], ...] = (
-    MircatFront,
-    Ell14Front,
-    Pm100Front,
-    InfiniiVisionFront,
-    OpusFront,
-    OperatorFront,
+_STANDARD = (
+    "mircat",
+    "ell14",
+    "pm100",
+    "infiniivision",
+    "opus",
+    "bench-operator",
+    "nanonis",
+    "sr860",
+    "53230a",
 )
 _RIG_HEAD = 'name = "Simulated bench"\nsimulated = true\n'
 
@@ -41,13 +39,14 @@ class SimulatedBench:
     ) -> None:
         self.bench = Bench(Path(folder).absolute(), settings or BenchSettings(), material)
         self.rig_path = self.bench.folder / "rig.toml"
+        self._fronts = chosen_fronts(self.bench.settings.use)
 
     def __enter__(self) -> Self:
         if self.rig_path.exists() and "simulated = true" not in self.rig_path.read_text("utf-8", "replace"):
             raise InputError(f"{self.rig_path} is not a simulated bench's rig file: choose another folder")
         self.bench.folder.mkdir(parents=True, exist_ok=True)
         self.bench.write_state()
-        self._server = Server(self.bench, [front(self.bench) for front in FRONTS])
+        self._server = Server(self.bench, [front(self.bench) for front in self._fronts])
         try:
             tables = (_table(front.role, front.rig_table(port)) for front, port in self._server.ports.items())
             publish(self.rig_path, "\n".join([_RIG_HEAD, *tables]).encode())
@@ -59,6 +58,20 @@ class SimulatedBench:
     def __exit__(self, *exception: object) -> None:
         self._server.stop()
         self.bench.write_state()
+
+
+def chosen_fronts(use: tuple[str, ...]) -> list[type[Front]]:
+    """One for each role: the one named in `use`, or else the standard one, or else the first."""
+    installed = load_plugins("photherm.simulators", lambda front: issubclass(front, Front) and front.role)
+    for name in use:
+        if name not in installed:
+            raise InputError(f"there is no simulator of {name!r}; there are {', '.join(installed)}")
+    by_role: dict[str, type[Front]] = {}
+    for name in sorted(installed, key=lambda name: (name not in use, name not in _STANDARD)):
+        front = installed[name]
+        if by_role.setdefault(front.role, front) is not front and name in use:
+            raise InputError(f"only one {front.role} can be simulated, so {name!r} cannot be added")
+    return [by_role[role] for role in sorted(by_role, key=lambda role: (role != "laser", role))]
 
 
 def _table(role: str, keys: Mapping[str, Any]) -> str:

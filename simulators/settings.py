@@ -21,6 +21,8 @@ class BenchSettings:
     """How much stronger p is than s at the sample, beyond what the power meter sees."""
     laser_gap: bool = False
     """No chip reaches 1370 to 1420 cm⁻¹."""
+    use: tuple[str, ...] = ()
+    """Simulators to serve in place of the standard ones of their roles, such as "maestro"."""
 
     def __post_init__(self) -> None:
         for name in ("instant", "laser_gap"):

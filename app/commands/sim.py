@@ -28,6 +28,9 @@ def sim(
     thickness_nm: Annotated[float, typer.Option(help="Of the film on the prism.")] = 500.0,
     mass_ng: Annotated[float, typer.Option(help="Of the particles on the sample chip.")] = 9.0,
     laser_gap: Annotated[bool, typer.Option("--laser-gap", help="No light from 1370 to 1420 cm⁻¹.")] = False,
+    use: Annotated[
+        list[str] | None, typer.Option(help="A simulator to serve in place of its role's standard one.")
+    ] = None,
 ) -> None:
     """Serve a simulated bench on this computer, until Ctrl-C."""
     from ...files import load_material
@@ -41,6 +44,7 @@ def sim(
         mass_ng=mass_ng,
         speed=speed,
         laser_gap=laser_gap,
+        use=tuple(use or ()),
     )
     bench = SimulatedBench(folder, settings, None if material is None else load_material(material))
     # Both signals stop it, even where a shell has told a background job to ignore Ctrl-C.

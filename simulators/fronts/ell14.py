@@ -10,6 +10,7 @@ from .front import Client, Front
 PULSES_PER_TURN = 143360
 IDENTITY = f"IN0E11400002202518010168{PULSES_PER_TURN:08X}"
 OK, BAD_COMMAND, OUT_OF_RANGE, BUSY, BEYOND_TRAVEL = 0x00, 0x03, 0x04, 0x09, 0x0C
+MECHANICAL_TIMEOUT = 0x02
 CLEANING_S = 180.0  # assumed
 _DATA_LENGTHS = {b"ho": 1, b"ca": 1, b"sv": 2, b"ma": 8, b"mr": 8, b"so": 8, b"sj": 8}
 _FORGETS_AFTER_S = 2.0
@@ -64,6 +65,9 @@ class Ell14Front(Front):
         else:
             reply = self._refuse(BAD_COMMAND)
         return f"{self._address}{reply}\r\n".encode()
+
+    def fail(self, request: bytes, client: Client) -> bytes:
+        return f"{self._address}{self._refuse(MECHANICAL_TIMEOUT)}\r\n".encode()
 
     @property
     def _position(self) -> int:

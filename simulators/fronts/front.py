@@ -57,6 +57,7 @@ class Front(ABC):
     def __init__(self, bench: Bench) -> None:
         self.bench = bench
         self.clock = bench.clock
+        self.overload_next = False
 
     @abstractmethod
     def rig_table(self, port: int) -> dict[str, Any]:
@@ -65,6 +66,15 @@ class Front(ABC):
     @abstractmethod
     def answer(self, request: bytes, client: Client) -> bytes:
         """The whole reply with its terminator, or nothing."""
+
+    def fail(self, request: bytes, client: Client) -> bytes:
+        """An injected fault: do not obey, and report an error in the instrument's own way, if it has one."""
+        return b""
+
+    def take_overload(self) -> bool:
+        """Whether an injected fault drives this reading beyond the instrument's range."""
+        overloaded, self.overload_next = self.overload_next, False
+        return overloaded
 
     def take_request(self, client: Client) -> bytes | None:
         """Remove the first whole request from what the client has sent."""

@@ -27,6 +27,7 @@ DEFLECTION = "CHAN1"
 SYNC_V = 3.3
 FASTEST_TRIGGER_HZ = 50e3
 PULSE_SCATTER = 0.02
+OVERLOAD_J = 1e-4
 _REFERENCES = {"LEFT": 0.1, "CENT": 0.5, "RIGH": 0.9}  # Only the centre is confirmed.
 _FORMATS = {"BYTE": 0, "WORD": 1, "ASC": 4}
 _TYPES = {"NORM": 0, "PEAK": 1, "AVER": 2, "HRES": 3}
@@ -238,6 +239,8 @@ class InfiniiVisionFront(ScpiFront):
             later_j = bench.absorbed_j(bench.light(self.clock.now())) if self._synchronized else 0.0
             absorbed_j = (absorbed_j + later_j) / 2
         absorbed_j *= self._random.normal(1, PULSE_SCATTER / averages**0.5)
+        if self.take_overload():
+            absorbed_j = OVERLOAD_J
         delay_s = light.width_ns * 1e-9 if setup.slope == "NEG" else 0.0
         noise_seed = int(self._random.integers(1 << 62))
         self._record = Record(bench.cantilever, light, absorbed_j, averages, delay_s, noise_seed)

@@ -23,15 +23,8 @@ HOME = PureWindowsPath(r"C:\OPUS")
 DATA_FOLDER = HOME / "MEAS"
 EXPERIMENT = HOME / "XPM" / "nems.xpm"
 LOCAL_FOLDER = "opus"
-NOT_A_COMMAND, UNKNOWN_COMMAND, INCOMPLETE, WRONG_NAME, BAD_FILE_ARGUMENT, NO_FILE, FAILED = (
-    1,
-    2,
-    6,
-    5,
-    7,
-    8,
-    9,
-)
+NOT_A_COMMAND, UNKNOWN_COMMAND, WRONG_NAME, INCOMPLETE = 1, 2, 5, 6
+BAD_FILE_ARGUMENT, NO_FILE, FAILED = 7, 8, 9
 
 # The experiment file, by the block of a data file that each parameter is stored in.
 _BLOCKS: dict[int, dict[str, Any]] = {
@@ -125,6 +118,9 @@ class OpusFront(Front):
         except OpusError as error:
             sections = [str(error)]
         return ("\n\r\n".join(sections) + "\n").encode("cp1252", "replace")
+
+    def fail(self, request: bytes, client: Client) -> bytes:
+        return f"{OpusError(FAILED, 'OPUS could not finish')}\n".encode()
 
     def _obey(self, line: str) -> list[str]:
         if not (request := _REQUEST.fullmatch(line)):

@@ -139,7 +139,8 @@ class Pm100Front(ScpiFront):
         watts = signal_w / coating_absorbs(setup.wavelength_nm)
         if setup.auto_range:
             setup.range_w = _range_for(watts)
-        self._reading = self.overrange_reply if watts > setup.range_w else self._display(watts)
+        overrange = self.take_overload() or watts > setup.range_w
+        self._reading = self.overrange_reply if overrange else self._display(watts)
 
     def _display(self, watts: float) -> str:
         setup = self._setup

@@ -111,6 +111,10 @@ class ScpiFront(Front):
                 replies.append(reply.encode("latin-1") if isinstance(reply, str) else reply)
         return b";".join(replies) + b"\n" if replies else b""
 
+    def fail(self, request: bytes, client: Client) -> bytes:
+        self.queue_error(-200)
+        return b""
+
     def queue_error(self, code: int) -> None:
         if len(self._errors) < _QUEUE_LENGTH:
             self._errors.append(code)
