@@ -17,6 +17,8 @@ class Spectrum:
     """Values against wavenumber (cm⁻¹), sorted ascending on construction. A gap is a NaN value.
 
     `quantity` says what the values are, such as "single channel" or "absorbance"; "" if unknown.
+    `position_um` is (x, y). `polarization_deg` is the instrument's own angle, which does not say s or p.
+    An `auxiliary` spectrum, such as a phase or a laser background, comes with a measurement but is not one.
     """
 
     wavenumber: Floats
@@ -24,6 +26,10 @@ class Spectrum:
     label: str = ""
     quantity: str = ""
     metadata: Mapping[str, Any] = field(default_factory=dict)
+    unit: str = ""
+    position_um: tuple[float, float] | None = None
+    polarization_deg: float | None = None
+    auxiliary: bool = False
 
     def __post_init__(self) -> None:
         wavenumber = np.asarray(self.wavenumber, dtype=float)

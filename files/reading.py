@@ -1,19 +1,23 @@
 """Opening another program's file, whatever its name."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from ..analysis.errors import InputError
+from ..analysis.plugins import load_plugins
 from ..analysis.spectrum import Spectrum
+from . import limits
 from .contents import Contents
 from .errors import FileError
-from .readers import opus, text
 
-MAX_FILE_BYTES = 256 * 2**20
-# Asked in turn. A file that none of them recognizes is tried as text.
-_READERS = (opus,)
+log = logging.getLogger(__name__)
+
+READERS = "photherm.readers"
+_LAST_RESORT = "text"
 _CHOICES_SHOWN = 12
 
 
@@ -21,8 +25,22 @@ def read(path: str | PathLike[str]) -> Contents:
     """Everything in a file. Its content decides the format."""
     path = Path(path)
     with reading_from(path) as content:
-        reader = next((reader for reader in _READERS if reader.recognizes(content)), text)
-        return reader.read(path, content)
+        return _reader_of(content).read(path, content)
+
+
+def _reader_of(content: bytes) -> Any:
+    readers = load_plugins(READERS, lambda reader: callable(reader.read))
+    last_resort = readers.pop(_LAST_RESORT, None)
+    for name, reader in readers.items():
+        try:
+            if reader.recognizes(content):
+                return reader
+        except Exception as error:  # noqa: BLE001
+            log.warning("Warning: the reader %r is broken: %r. It is skipped.", name, error)
+    if last_resort is None:
+        raise InputError("no installed reader recognizes it")
+    limits.require_size(len(content), limits.MAX_TEXT_BYTES)
+    return last_resort
 
 
 def read_spectrum(
@@ -65,8 +83,7 @@ def reading_from(path: Path) -> Iterator[bytes]:
     try:
         if path.is_dir():
             raise InputError("it is a folder")
-        if path.stat().st_size > MAX_FILE_BYTES:
-            raise InputError(f"it is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+        limits.require_size(path.stat().st_size, limits.MAX_FILE_BYTES)
         if not path.is_file():
             raise InputError("it is not a regular file")
         if not (content := path.read_bytes()):
