@@ -1,12 +1,14 @@
-"""Keysight InfiniiVision oscilloscopes (1000 X to 4000 X) as ring-down digitizers."""
+"""Keysight InfiniiVision oscilloscopes (1000 X to 4000 X), for ring-downs and steady voltages."""
 
 import math
+import re
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import AfterValidator, Field
 from pymeasure.adapters import Adapter
 from pymeasure.instruments.keysight.keysightDSOX1102G import Channel, KeysightDSOX1102G
 
@@ -16,14 +18,25 @@ from .linked import ScpiInstrument, finite, number
 from .links import VisaAddress, VisaLink
 from .roles import Identity, Trace
 from .settings import DriverSettings, Positive
+from .tracker import VoltageReading
+
+__all__ = ["InfiniiVision"]
 
 POINT_COUNTS = (100, 250, 500, 1000, 2000, 5000, 10000, 20000, 50000, 62500)
 MAX_AVERAGES = 65536
-WORD_FORMAT, NORMAL_TYPE, AVERAGE_TYPE = 1, 0, 2
+DC_SAMPLES = 1000
+WORD_FORMAT = 1
+PREAMBLE_TYPES = {"normal": 0, "average": 2, "hresolution": 3}
+
+
+def _check_port(address: str) -> str:
+    if re.search("::5024::SOCKET$", address, re.IGNORECASE):
+        raise ValueError("names port 5024, whose prompt corrupts the data; use 5025")
+    return address
 
 
 class InfiniiVisionSettings(DriverSettings):
-    address: VisaAddress
+    address: Annotated[VisaAddress, AfterValidator(_check_port)]
     channel: Annotated[int, Field(ge=1, le=4)] = 1
     range_v: Positive = 2.0
     offset_v: float = 0.0
@@ -41,7 +54,16 @@ class _Record:
     duration_s: float
     samples: int
     averages: int
-    trigger_rate_hz: float
+    trigger_rate_hz: float | None
+    """None for a steady voltage, which is taken without a trigger."""
+
+    @property
+    def triggered(self) -> bool:
+        return self.trigger_rate_hz is not None
+
+    @property
+    def kind(self) -> str:
+        return "hresolution" if not self.triggered else "average" if self.averages > 1 else "normal"
 
 
 class InfiniiVision(ScpiInstrument, KeysightDSOX1102G):  # pyright: ignore[reportIncompatibleMethodOverride]
@@ -69,6 +91,7 @@ class InfiniiVision(ScpiInstrument, KeysightDSOX1102G):  # pyright: ignore[repor
         super().__init__(adapter, settings, context)
         self.ch1, self.ch2 = Channel(self, 1), Channel(self, 2)
         self._record: _Record | None = None
+        self._wiring = settings
         self._transfer_set = False
 
     def identify(self) -> Identity:
@@ -86,44 +109,73 @@ class InfiniiVision(ScpiInstrument, KeysightDSOX1102G):  # pyright: ignore[repor
             )
         if not 1 <= averages <= MAX_AVERAGES:
             raise SettingError(f"{self.name}: it averages 1 to {MAX_AVERAGES} records, not {averages}")
-        record = _Record(duration_s, samples, averages, trigger_rate_hz)
-        self._record = None
-        self.transact(lambda: self._configure(record))
+        self._prepare(_Record(duration_s, samples, averages, trigger_rate_hz), self.settings)
+
+    def prepare_dc(self, *, channel: int, duration_s: float, range_v: float, offset_v: float) -> float:
+        if not (1e-9 <= duration_s <= 500 and 0 < range_v < math.inf and math.isfinite(offset_v)):
+            raise SettingError(
+                f"{self.name}: cannot record {range_v:g} V around {offset_v:g} V for {duration_s:g} s"
+            )
+        if channel not in (1, 2, 3, 4):
+            raise SettingError(f"{self.name}: it has no channel {channel}")
+        # The scope's other keys belong to the deflection signal.
+        wiring = self.settings.model_copy(
+            update={
+                "channel": channel,
+                "range_v": range_v,
+                "offset_v": offset_v,
+                "coupling": "DC",
+                "probe_attenuation": 1.0,
+                "impedance_ohm": 1_000_000,
+            }
+        )
+        return self._prepare(_Record(duration_s, DC_SAMPLES, 1, None), wiring)
+
+    def _prepare(self, record: _Record, wiring: InfiniiVisionSettings) -> float:
+        self._record, self._wiring = None, wiring
+        granted_s = self.transact(lambda: self._configure(record))
         self._record = record
+        return granted_s
 
     def restore(self) -> None:
         if self._record:
             self._configure(self._record)
 
-    def _configure(self, record: _Record) -> None:
-        settings, channel = self.settings, f":CHANnel{self.settings.channel}"
+    def _configure(self, record: _Record) -> float:
+        """Returns the duration that was granted."""
+        wiring, channel = self._wiring, f":CHANnel{self._wiring.channel}"
         self._transfer_set = False
         self.write("*CLS")
         self.write(f"{channel}:DISPlay 1")
-        self.write(f"{channel}:PROBe {settings.probe_attenuation:.6E}")  # first, as it rescales the range
-        if settings.impedance_ohm:
-            self.write(f"{channel}:IMPedance {'FIFTy' if settings.impedance_ohm == 50 else 'ONEMeg'}")
-        self.write(f"{channel}:COUPling {settings.coupling}")
-        self.write(f"{channel}:RANGe {settings.range_v:.6E}")
-        self.write(f"{channel}:OFFSet {settings.offset_v:.6E}")
+        self.write(f"{channel}:PROBe {wiring.probe_attenuation:.6E}")  # first, as it rescales the range
+        if wiring.impedance_ohm:
+            self.write(f"{channel}:IMPedance {'FIFTy' if wiring.impedance_ohm == 50 else 'ONEMeg'}")
+        self.write(f"{channel}:COUPling {wiring.coupling}")
+        self.write(f"{channel}:INVert 0")
+        self.write(f"{channel}:RANGe {wiring.range_v:.6E}")
+        self.write(f"{channel}:OFFSet {wiring.offset_v:.6E}")
         self.timebase_mode = "main"
         self.timebase_range = record.duration_s
-        self.timebase_offset = self.timebase_range / 2  # the trigger at the left edge of what was granted
-        self.write(":TRIGger:MODE EDGE")
-        self.write(f":TRIGger:EDGE:SOURce {settings.trigger_source}")
-        self.write(f":TRIGger:EDGE:SLOPe {settings.trigger_slope[:3].upper()}")
-        self.trigger_level = settings.trigger_level_v
-        self.write(":TRIGger:SWEep NORMal")
+        if (granted_s := self.timebase_range) <= 0:
+            raise GarbledError(granted_s, "a duration")
+        self.timebase_offset = granted_s / 2  # the trigger at the left edge
+        if record.triggered:
+            self.write(":TRIGger:MODE EDGE")
+            self.write(f":TRIGger:EDGE:SOURce {wiring.trigger_source}")
+            self.write(f":TRIGger:EDGE:SLOPe {wiring.trigger_slope[:3].upper()}")
+            self.trigger_level = wiring.trigger_level_v
+        self.write(f":TRIGger:SWEep {'NORMal' if record.triggered else 'AUTO'}")
         self.acquisition_mode = "realtime"
-        self.acquisition_type = "average" if record.averages > 1 else "normal"
+        self.acquisition_type = record.kind
         if record.averages > 1:
             self.averages = record.averages
         self.write(":ACQuire:COMPlete 100")
         self.raise_errors("setting up")
+        return granted_s
 
     def _set_transfer(self, samples: int) -> None:
         """Done after the first record, since asking for more points than were acquired is refused."""
-        self.write(f":WAVeform:SOURce CHAN{self.settings.channel}")
+        self.write(f":WAVeform:SOURce CHAN{self._wiring.channel}")
         self.write(":WAVeform:FORMat WORD")
         self.write(":WAVeform:BYTeorder LSBFirst")
         self.write(":WAVeform:UNSigned 1")
@@ -142,25 +194,32 @@ class InfiniiVision(ScpiInstrument, KeysightDSOX1102G):  # pyright: ignore[repor
 
     def acquire(self) -> Trace:
         record = self._record
-        if record is None:
+        if record is None or not record.triggered:
             raise SettingError(f"{self.name}: prepare must come before acquire")
         return self.transact(lambda: self._acquire(record))
 
+    def read_dc(self) -> VoltageReading:
+        record = self._record
+        if record is None or record.triggered:
+            raise SettingError(f"{self.name}: prepare_dc must come before read_dc")
+        trace = self.transact(lambda: self._acquire(record))
+        volts = trace.volts
+        return VoltageReading(float(volts.mean()), float(volts.min()), float(volts.max()), trace.flag)
+
     def _acquire(self, record: _Record) -> Trace:
         # A trigger is missed while a record is taken; the scope's dead time after it is assumed.
-        per_trigger_s = 1 / record.trigger_rate_hz + record.duration_s + 0.002
+        per_trigger_s = 1 / (record.trigger_rate_hz or math.inf) + record.duration_s + 0.002
         try:
             with self.patience(2 * record.averages * per_trigger_s):
-                self.digitize(f"channel{self.settings.channel}")
+                self.digitize(f"channel{self._wiring.channel}")
         except LinkError as error:
-            raise LinkError(f"{error} (do triggers arrive at {self.settings.trigger_source}?)") from error
+            if not record.triggered:
+                raise
+            raise LinkError(f"{error} (do triggers arrive at {self._wiring.trigger_source}?)") from error
         if not self._transfer_set:
             self._set_transfer(record.samples)
-        preamble = [finite(value) for value in self.values(":WAVeform:PREamble?")]
-        kind = AVERAGE_TYPE if record.averages > 1 else NORMAL_TYPE
-        if len(preamble) != 10 or preamble[:2] != [WORD_FORMAT, kind] or min(preamble[4], preamble[7]) <= 0:
-            raise GarbledError(preamble, "the preamble of the record that was set up")
-        _, _, points, _, step_s, origin_s, x_reference, step_v, origin_v, y_reference = preamble
+        # Read for every record, since a hand on the front panel changes it.
+        points, step_s, origin_s, x_reference, step_v, origin_v, y_reference = self._read_preamble(record)
         codes = self._read_codes(int(points))
         self.raise_errors("acquiring")
 
@@ -170,7 +229,20 @@ class InfiniiVision(ScpiInstrument, KeysightDSOX1102G):  # pyright: ignore[repor
         codes = codes[max(first, 0) :]
         low, high = codes.min(), codes.max()
         flag = "holes" if low == 0 else "clipped" if low <= 0x0100 or high >= 0xFF00 else ""
-        return Trace((codes.astype(np.float64) - y_reference) * step_v + origin_v, 1 / step_s, flag)
+        volts = np.subtract(codes, y_reference, dtype=np.float64)
+        volts *= step_v
+        volts += origin_v
+        return Trace(volts, 1 / step_s, flag)
+
+    def _read_preamble(self, record: _Record) -> list[float]:
+        """The count of points, then increment, origin and reference of time and of voltage."""
+        reply = self.ask(":WAVeform:PREamble?")
+        with suppress(ValueError):
+            form, kind, points, _, *axes = map(float, reply.split(","))
+            fits = (form, kind, len(axes)) == (WORD_FORMAT, PREAMBLE_TYPES[record.kind], 6)
+            if fits and points.is_integer() and math.isfinite(sum(axes)) and min(axes[0], axes[3]) > 0:
+                return [points, *axes]
+        raise GarbledError(reply, "the preamble of the record that was set up")
 
     def _read_codes(self, points: int) -> NDArray[np.uint16]:
         """Read by count, because the data can contain LF."""
@@ -184,9 +256,9 @@ class InfiniiVision(ScpiInstrument, KeysightDSOX1102G):  # pyright: ignore[repor
         return np.frombuffer(block, "<u2", points)
 
     def snapshot(self) -> dict[str, Any]:
-        kept = self.settings.model_dump()
+        kept = self._wiring.model_dump()
         if self._record:
-            query = f":CHANnel{self.settings.channel}:RANGe?"
+            query = f":CHANnel{self._wiring.channel}:RANGe?"
             kept |= vars(self._record)
             kept |= self.transact(
                 lambda: {"range_v": finite(self.values(query)[0]), "duration_s": self.timebase_range}

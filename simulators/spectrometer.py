@@ -4,6 +4,7 @@ The membrane's geometry and γ are the maker's. Source, contaminant, ranges and 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..analysis.materials import library_material
 from ..analysis.optics import absorptance
+from .resonator import Resonator
 from .samples import Particles, continued_index
 
 MEMBRANE_MM2 = 1.0
@@ -30,6 +32,13 @@ FOLDING_LIMIT = LASER_WAVENUMBER / 2
 SCAN_S = 4.0
 _FINE_POINTS = 32768
 _NOISE = 2.2e-7  # in each interferogram point of one scan; puts the detection limit near the published one
+# With points a laser wavelength apart, OPUS's spectrum is a quarter of the plain sum.
+_OPUS_SCALE = 0.25
+WINDOWS: dict[str, Callable[[NDArray[np.float64]], NDArray[np.float64]]] = {
+    "BX": np.ones_like,
+    "B3": lambda u: 0.42323 + 0.49755 * np.cos(np.pi * u) + 0.07922 * np.cos(2 * np.pi * u),
+    "NBM": lambda u: 0.152442 - 0.136176 * (1 - u**2) + 0.983734 * (1 - u**2) ** 2,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +59,20 @@ def source_spectrum(wavenumber: NDArray[np.float64]) -> NDArray[np.float64]:
 
 class Spectrometer:
     def __init__(self, particles: Particles, random: np.random.Generator) -> None:
-        self.chip = "light"
+        self.resonator = Resonator(random.spawn(1)[0])
+        self._chip = "light"
         self.particles = particles
         self._random = random
         self._wavenumber = np.linspace(0, FOLDING_LIMIT, _FINE_POINTS // 2 + 1)[1:]
+
+    @property
+    def chip(self) -> str:
+        return self._chip
+
+    @chip.setter
+    def chip(self, name: str) -> None:
+        self._chip = name
+        self.resonator.load()
 
     @cached_property
     def _blank_mm2(self) -> NDArray[np.float64]:
@@ -72,16 +91,30 @@ class Spectrometer:
         particles = self.particles.absorbed(self._wavenumber, SAMPLE_MM2)
         return self._blank_mm2 + CENTRE_RESPONSIVITY * SAMPLE_MM2 * particles
 
-    def measure(self, scans: int, resolution: float) -> Measurement:
-        """Record a double-sided interferogram, and transform it with medium Norton-Beer apodization."""
+    def measure(
+        self,
+        scans: int,
+        resolution: float,
+        *,
+        apodization: str = "NBM",
+        zero_filling: int = 1,
+        power: bool = False,
+        saturated: bool = False,
+    ) -> Measurement:
+        """Record one double-sided sweep, and transform it. It has no phase error for Mertz to correct."""
         ideal = np.fft.irfft(np.r_[0, source_spectrum(self._wavenumber) * self._absorbing_area_mm2()])
         reach = round(0.9 / resolution * LASER_WAVENUMBER)
         lags = np.arange(-reach, reach)
         noise = self._random.normal(0, _NOISE / scans**0.5, lags.size)
         interferogram = OUTPUT_RANGES[self.chip][1] * (ideal[lags] + noise)
+        if saturated:
+            limit = interferogram.max() / 3
+            interferogram = interferogram.clip(-limit, limit)
 
-        taper = 1 - (lags / reach) ** 2
-        padded = np.zeros(1 << (lags.size - 1).bit_length())
-        padded[lags] = interferogram * (0.152442 - 0.136176 * taper + 0.983734 * taper**2)
-        spectrum = np.fft.rfft(padded).real
-        return Measurement(np.linspace(0, FOLDING_LIMIT, spectrum.size), spectrum, interferogram)
+        padded = np.zeros(max(zero_filling, 2) << (reach - 1).bit_length())
+        padded[lags] = interferogram * WINDOWS[apodization](lags / reach)
+        spectrum = np.fft.rfft(padded)
+        wavenumber = np.linspace(0, FOLDING_LIMIT, spectrum.size)
+        return Measurement(
+            wavenumber, np.abs(spectrum) if power else spectrum.real, interferogram / _OPUS_SCALE
+        )

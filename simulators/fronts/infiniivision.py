@@ -1,4 +1,4 @@
-"""A Keysight InfiniiVision 2000 X: the deflection on channel 1, the laser's sync on EXTernal."""
+"""A Keysight InfiniiVision 2000 X: the deflection on channel 1, PHILL on 2, the laser's sync on EXTernal."""
 
 import math
 from dataclasses import dataclass
@@ -22,12 +22,12 @@ from .infiniivision_record import (
 from .scpi import ScpiError, ScpiFront, choice, number, show, switch
 
 CHANNELS = tuple(f"CHANnel{channel}" for channel in range(1, 5))
-DEFLECTION = "CHAN1"
+DEFLECTION, PHILL = "CHAN1", "CHAN2"
 # Assumed: the sync's high level, the fastest trigger rate, and the scatter of the pulses' energy.
 SYNC_V = 3.3
 FASTEST_TRIGGER_HZ = 50e3
 PULSE_SCATTER = 0.02
-OVERLOAD_J = 1e-4
+OVERLOAD_J, OVERLOAD_V = 1e-4, 1e3
 _REFERENCES = {"LEFT": 0.1, "CENT": 0.5, "RIGH": 0.9}  # Only the centre is confirmed.
 _FORMATS = {"BYTE": 0, "WORD": 1, "ASC": 4}
 _TYPES = {"NORM": 0, "PEAK": 1, "AVER": 2, "HRES": 3}
@@ -195,15 +195,14 @@ class InfiniiVisionFront(ScpiFront):
         return setup.span_s, setup.position_s, setup.reference, setup.type
 
     def _digitize(self, sources: str) -> None:
-        for source in filter(None, sources.split(",")):
-            choice(source.strip(), *CHANNELS)
+        named = [choice(source.strip(), *CHANNELS) for source in sources.split(",") if source]
         if self._setup.time_mode != "MAIN":
             raise ScpiError(-221)
         self._state, self._record = "stop", None
         # Assumed: without triggers it waits for ever, or until its client hangs up.
         client = self.client
         self.clock.wait_for(lambda: self._triggers or client.has_hung_up())
-        self._acquire(self._setup.count if self._averaging else 1)
+        self._acquire(self._setup.count if self._averaging else 1, phill=PHILL in named)
 
     def _single(self, _: str) -> None:
         self._state, self._record = "single", None
@@ -226,13 +225,16 @@ class InfiniiVisionFront(ScpiFront):
             self._state = "stop"
             self._acquire(1)  # A single acquisition never averages.
 
-    def _acquire(self, averages: int, timed: bool = True) -> None:
+    def _acquire(self, averages: int, timed: bool = True, phill: bool = False) -> None:
         if not self._triggers:
             return
         bench, setup = self.bench, self._setup
         light = bench.light(self.clock.now())
         absorbed_j = bench.absorbed_j(light) if self._synchronized else 0.0
-        if timed and not self.clock.instant:
+        steady_v, output = 0.0, bench.spectrometer.resonator.analog_output
+        if phill and output:
+            steady_v = output(averages * setup.span_s)
+        elif timed and not self.clock.instant:
             pulses_per_record = math.ceil(max(setup.span_s, 1 / FASTEST_TRIGGER_HZ) * light.rate_hz)
             self.clock.spend(self.role, averages * pulses_per_record / light.rate_hz)
             # If the light changed meanwhile, the average holds some of each.
@@ -240,10 +242,10 @@ class InfiniiVisionFront(ScpiFront):
             absorbed_j = (absorbed_j + later_j) / 2
         absorbed_j *= self._random.normal(1, PULSE_SCATTER / averages**0.5)
         if self.take_overload():
-            absorbed_j = OVERLOAD_J
+            absorbed_j, steady_v = OVERLOAD_J, OVERLOAD_V
         delay_s = light.width_ns * 1e-9 if setup.slope == "NEG" else 0.0
         noise_seed = int(self._random.integers(1 << 62))
-        self._record = Record(bench.cantilever, light, absorbed_j, averages, delay_s, noise_seed)
+        self._record = Record(bench.cantilever, light, absorbed_j, averages, delay_s, noise_seed, steady_v)
         self._recorded_with = self._acquisition_settings
 
     def _set_points(self, text: str) -> None:
@@ -273,16 +275,20 @@ class InfiniiVisionFront(ScpiFront):
         if self._record is None or self._recorded_with != self._acquisition_settings:
             return np.zeros(self._granted.points, np.uint16)
         volts = self._record.volts(self._start_s, self._granted, self._setup.source == DEFLECTION)
-        shown = volts * (-channel.probe if channel.inverted else channel.probe) - channel.offset_v
+        if self._setup.source == PHILL and channel.coupling == "DC":
+            volts += self._record.steady_v
+        volts *= -channel.probe if channel.inverted else channel.probe
+        volts -= channel.offset_v
         fine = self._record.averages > 1 or self._setup.type == "HRES"
-        return word_codes(shown, channel.range_v, 12 if fine else 8)
+        return word_codes(volts, channel.range_v, 12 if fine else 8)
 
     def _data(self, _: str) -> bytes:
         setup, channel = self._setup, self._channels[self._setup.source]
         codes = self._codes(channel)
         sign_bit = 0 if setup.unsigned else MIDDLE_CODE
         if setup.format == "WORD":
-            data = (codes ^ sign_bit).astype(">u2" if setup.byte_order == "MSBF" else "<u2").tobytes()
+            codes ^= sign_bit
+            data = codes.astype(">u2" if setup.byte_order == "MSBF" else "<u2", copy=False).tobytes()
         elif setup.format == "BYTE":
             data = (np.where(codes == 1, 1, codes >> 8) ^ (sign_bit >> 8)).astype(np.uint8).tobytes()
         else:

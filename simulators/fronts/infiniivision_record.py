@@ -43,8 +43,11 @@ class Record:
     averages: int
     trigger_delay_s: float
     noise_seed: int
+    steady_v: float = 0.0
+    """PHILL's output, if that is wired up."""
 
     def volts(self, start_s: float, granted: Sampling, connected: bool) -> NDArray[np.float64]:
+        """A new array, which the caller may overwrite."""
         volts = np.random.default_rng(self.noise_seed).standard_normal(granted.points)
         volts *= self.cantilever.noise_v / self.averages**0.5
         if connected and self.absorbed_j:
@@ -59,7 +62,10 @@ class Record:
 def word_codes(volts_from_centre: NDArray[np.float64], range_v: float, bits: int) -> NDArray[np.uint16]:
     """Unsigned and left-aligned. Assumed: an average is marked as clipped only if the mean is."""
     unit = 1 << (16 - bits)
-    codes = np.rint(volts_from_centre / (range_v * STEP_PER_RANGE * unit)) * unit + MIDDLE_CODE
+    codes = volts_from_centre * (1 / (range_v * STEP_PER_RANGE * unit))
+    np.rint(codes, out=codes)
+    codes *= unit
+    codes += MIDDLE_CODE
     codes[codes <= 0x0100] = 0x0001
     codes[codes >= 0xFF00] = 0xFFFF
     return codes.astype(np.uint16)

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..bench import Bench, publish
 from ..loopback import HOST
-from ..spectrometer import FOLDING_LIMIT, LASER_WAVENUMBER, SCAN_S, Measurement
+from ..spectrometer import FOLDING_LIMIT, LASER_WAVENUMBER, SCAN_S, WINDOWS, Measurement
 from . import opus_file as layout
 from .front import Client, Front
 
@@ -28,8 +28,16 @@ BAD_FILE_ARGUMENT, NO_FILE, FAILED = 7, 8, 9
 
 # The experiment file, by the block of a data file that each parameter is stored in.
 _BLOCKS: dict[int, dict[str, Any]] = {
-    layout.ACQUISITION: {"AQM": "DD", "NSS": 1, "NSR": 1, "RES": 2.0, "PLF": "SC", "MDM": 0},
-    layout.TRANSFORM: {"APF": "NBM", "LFQ": 4000.0, "HFQ": 600.0, "PHZ": "ML", "ZFF": "1"},
+    layout.ACQUISITION: {"AQM": "DN", "NSS": 1, "NSR": 1, "RES": 2.0, "PLF": "SC", "MDM": 0},
+    layout.TRANSFORM: {
+        "APF": "NBM",
+        "LFQ": 4000.0,
+        "HFQ": 600.0,
+        "NLI": 0,
+        "PHR": 32.0,
+        "PHZ": "ML",
+        "ZFF": "1",
+    },
     layout.OPTICS: {
         "APT": "6 mm",
         "BMS": "KBr-Broadband",
@@ -42,6 +50,8 @@ _BLOCKS: dict[int, dict[str, Any]] = {
 _DEFAULTS = {"NAM": "Sample", "PTH": str(DATA_FOLDER)} | {
     key: value for block in _BLOCKS.values() for key, value in block.items()
 }
+# Any other value would make a file whose settings are not those of its spectrum.
+_SIMULATED = {"AQM": ("DN",), "APF": WINDOWS, "NLI": (0,), "PHZ": ("ML", "PW"), "ZFF": ("1", "2", "4", "8")}
 _INSTRUMENT = {
     "INS": "VERTEX 70",
     "SRN": "SIM0005",
@@ -161,19 +171,30 @@ class OpusFront(Front):
         _require_experiment(PureWindowsPath(parameters["XPP"], parameters["EXP"]))
         return parameters
 
-    def _scan(self, scans: int, resolution: float) -> Measurement:
+    def _scan(self, scans: int, parameters: dict[str, Any]) -> Measurement:
+        resolution = parameters["RES"]
         if self._measuring:
             raise OpusError(FAILED, "a measurement is running")
         if not (scans >= 1 and 1 <= resolution <= 64):
             raise OpusError(FAILED, "scans or resolution out of range")
+        for key, simulated in _SIMULATED.items():
+            if parameters[key] not in simulated:
+                raise OpusError(FAILED, f"{key}={parameters[key]} is not simulated")
         self._measuring = True
         self.clock.spend(self.role, SCAN_S * scans)
         self._measuring = False
-        return self.bench.spectrometer.measure(scans, resolution)
+        return self.bench.spectrometer.measure(
+            scans,
+            resolution,
+            apodization=parameters["APF"],
+            zero_filling=int(parameters["ZFF"]),
+            power=parameters["PHZ"] == "PW",
+            saturated=self.take_overload(),
+        )
 
     def _measure_reference(self, arguments: str) -> list[str]:
         parameters = self._with_overrides(arguments)
-        self._scan(parameters["NSR"], parameters["RES"])
+        self._scan(parameters["NSR"], parameters)
         return ["OK", "0"]
 
     def _measure_sample(self, arguments: str) -> list[str]:
@@ -186,7 +207,7 @@ class OpusFront(Front):
             part.strip(". ") and not re.search(r'[<>:"/\\|?*\x00-\x1f]', part) for part in (*subfolders, name)
         ):
             raise OpusError(BAD_FILE_ARGUMENT, "not a valid file name")
-        content = _data_file(self._scan(parameters["NSS"], parameters["RES"]), parameters)
+        content = _data_file(self._scan(parameters["NSS"], parameters), parameters)
         try:
             path = folder / _save(self._folder.joinpath(*subfolders), name, content)
         except OSError as error:
@@ -223,7 +244,8 @@ def _data_file(measurement: Measurement, parameters: dict[str, Any]) -> bytes:
     blocks = {
         kind: layout.parameter_block({key: parameters[key] for key in keys}) for kind, keys in _BLOCKS.items()
     }
-    blocks[layout.INSTRUMENT] = layout.parameter_block(_INSTRUMENT | {"ASS": parameters["NSS"]})
+    counts = {"ASS": parameters["NSS"], "GFW": parameters["NSS"], "GBW": 0}
+    blocks[layout.INSTRUMENT] = layout.parameter_block(_INSTRUMENT | counts)
     blocks |= layout.data_blocks(
         layout.INTERFEROGRAM, np.arange(interferogram.size, dtype=float), interferogram, "PNT", now
     )

@@ -23,6 +23,7 @@ PREPARE = [
         :CHANnel1:DISPlay 1
         :CHANnel1:PROBe 1.000000E+00
         :CHANnel1:COUPling AC
+        :CHANnel1:INVert 0
         :CHANnel1:RANGe 2.000000E+00
         :CHANnel1:OFFSet 0.000000E+00
         :TIMebase:MODE MAIN

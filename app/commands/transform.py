@@ -1,0 +1,84 @@
+"""`photherm transform`: the interferograms of OPUS files to one single-channel spectrum."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..terminal import JsonFlag, note, print_json, warn
+
+app = typer.Typer(add_completion=False)
+
+
+def _override(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="In place of the file's settings", show_default=False)
+
+
+@app.command()
+def transform(
+    files: Annotated[
+        list[Path], typer.Argument(help="OPUS files with interferograms. Several are co-added.")
+    ],
+    out: Annotated[Path, typer.Option(help="Write the single-channel spectrum to this CSV file.")],
+    reference: Annotated[
+        bool, typer.Option("--reference", help="Take the reference's interferogram, not the sample's.")
+    ] = False,
+    as_json: JsonFlag = False,
+    resolution: Annotated[float | None, _override("In cm⁻¹; as measured, or coarser.")] = None,
+    apodization: Annotated[
+        str | None,
+        _override(
+            "boxcar, triangular, four-point, happ-genzel, blackman-harris-3, blackman-harris-4, "
+            "norton-beer-weak, norton-beer-medium or norton-beer-strong."
+        ),
+    ] = None,
+    phase_mode: Annotated[str | None, _override("mertz or power.")] = None,
+    phase_resolution: Annotated[float | None, _override("In cm⁻¹, for mertz.")] = None,
+    zero_filling: Annotated[int | None, _override("1, 2, 4 and so on to 64.")] = None,
+    low: Annotated[float | None, _override("The lowest wavenumber to keep, in cm⁻¹.")] = None,
+    high: Annotated[float | None, _override("The highest wavenumber to keep, in cm⁻¹.")] = None,
+) -> None:
+    """Turn interferograms into a spectrum, with OPUS's settings or your own."""
+    from ...analysis import interferogram
+    from ...analysis.errors import InputError
+    from ...files.interferograms import read_interferogram
+    from ...files.writing import write_table
+
+    wishes = {
+        "resolution": resolution,
+        "apodization": apodization,
+        "phase_mode": phase_mode,
+        "phase_resolution": phase_resolution,
+        "zero_filling": zero_filling,
+        "low": low,
+        "high": high,
+    }
+    overrides = {name: value for name, value in wishes.items() if value is not None}
+    read = [read_interferogram(path, reference=reference, **overrides) for path in files]
+    if out.exists() and any(out.samefile(path) for path in files):
+        raise InputError(f"--out {out} would overwrite an input file")
+    if len({path.resolve() for path in files}) < len(files):
+        raise InputError("a file is named twice, and would count twice")
+    settings = asdict(read[0][1])
+    for path, (_, other) in zip(files, read, strict=True):
+        for name, value in asdict(other).items():
+            if value != settings[name]:
+                flag = name.replace("_", "-")
+                raise InputError(f"{files[0]} and {path} differ ({settings[name]}, {value}): give --{flag}")
+
+    whole = interferogram.coadd([each for each, _ in read])
+    spectrum = interferogram.transform(whole, read[0][1])
+    write_table(out, {"wavenumber": spectrum.wavenumber, "single channel": spectrum.values})
+    warn(whole.warnings)
+    note(f"Wrote {out}")
+    if as_json:
+        counts = {"files": len(files), "scans": whole.scans, "points": spectrum.values.size}
+        print_json({"out": out, **counts, "settings": settings, "warnings": whole.warnings})
+    else:
+        first, last = spectrum.wavenumber[[0, -1]]
+        print(
+            f"{spectrum.values.size} points, {first:.0f} to {last:.0f} cm⁻¹; "
+            f"scans: {whole.scans}; resolution: {settings['resolution']:g} cm⁻¹; "
+            f"apodization: {settings['apodization']}; phase: {settings['phase_mode']}"
+        )
