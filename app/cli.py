@@ -10,7 +10,16 @@ from typer.core import TyperGroup
 from .terminal import note
 
 # Each is a module of `commands` that has a Typer `app`.
-COMMANDS = ("demo", "sim", "check", "run", "analyze", "invert", "mass")
+COMMANDS = (
+    "demo",
+    "sim",
+    "check",
+    "run",
+    "analyze",
+    "invert",
+    "mass",
+    "transform",
+)
 
 
 class LazyCommands(TyperGroup):
