@@ -19,6 +19,7 @@ COMMANDS = (
     "invert",
     "mass",
     "transform",
+    "pause",
 )
 
 
