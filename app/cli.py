@@ -20,6 +20,7 @@ COMMANDS = (
     "mass",
     "transform",
     "pause",
+    "resume",
 )
 
 
