@@ -21,6 +21,7 @@ COMMANDS = (
     "transform",
     "pause",
     "resume",
+    "off",
 )
 
 
