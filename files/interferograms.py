@@ -69,10 +69,10 @@ def _block(path: Path, reference: bool) -> tuple[Any, dict[str, Any]]:
     if key in file.series_keys:
         raise InputError("it holds a series of interferograms, which is not supported")
     if key not in file.data_keys:
-        raise InputError(f"it holds no whole {whose} interferogram: have OPUS save that data block too")
+        raise InputError(f"it holds no {whose} interferogram: have OPUS save that data block too")
     block = getattr(file, key)
     if block.y.size != block.params.npt:
-        raise InputError("it is an OPUS file that is cut short, or still being written")
+        raise InputError("it is a damaged OPUS file (its interferogram lacks points)")
     # Older files keep for the reference only what may differ from the sample.
     parameters = dict(file.params.items()) | (dict(file.rf_params.items()) if reference else {})
     return block.y, parameters

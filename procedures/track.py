@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from ..analysis.errors import InputError
 from ..analysis.settling import FEWEST_READINGS, drift_before
+from ..drivers.errors import InstrumentError
 from ..drivers.tracker import FrequencyReading, FrequencyTracker
 from ..files.points import Columns, Points
 from .instruments import Instruments
@@ -18,6 +19,8 @@ __all__ = ["Track"]
 
 ROLE = "frequency_tracker"
 MOST_READINGS = 2_000_000
+# Each takes the tracker's whole timeout, so a dead resonator would drag the run out.
+_MOST_SILENT = 10
 _CHIPS = {"light": "the LIGHT chip", "blank": "the blank chip", "sample": "the chip with the sample"}
 
 
@@ -100,7 +103,7 @@ class Track(Measurement):
         gate = tracker.prepare(gate_s=self.gate_s)
         timeline = _Timeline(points, gate.duration_s, time.time() - began)
         session.note(began_unix_s=began, gate_s=gate.duration_s, allan_caveat=gate.caveat)
-        analyse_at = judge_at_s = 0.0
+        analyse_at, judge_at_s, silent = 0.0, 0.0, 0
         while points.rows < self._readings:
             reading = self._read(session)
             elapsed_s, stretch = timeline.place(reading)
@@ -112,6 +115,11 @@ class Track(Measurement):
                     "flag": reading.flag,
                 }
             )
+            silent = silent + 1 if reading.flag == "no signal" else 0
+            if silent == _MOST_SILENT:
+                raise InstrumentError(
+                    f"{silent} readings in a row found no signal: does the resonator oscillate?"
+                )
             if time.monotonic() >= analyse_at:
                 session.analyse()
                 analyse_at = time.monotonic() + 0.5 + 5e-5 * points.rows  # a long record takes longer

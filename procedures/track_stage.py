@@ -60,6 +60,12 @@ class TrackStage:
         lost_s = float(np.maximum(steps_s[gaps] - interval_s, 0).sum())
 
         headlines = [self._verdict_line(latest, since_s, float(elapsed_s[-1]))]
+        mean_hz = float(frequency_hz.mean())
+        overall = float(np.polyfit(time_s - time_s.mean(), frequency_hz - mean_hz, 1)[0])
+        if math.isnan(latest.ppm_per_min):
+            headlines.append(
+                f"Whole record: {mean_hz:.3f} Hz, drifting {overall / mean_hz * 60e6:+.3g} ppm/min"
+            )
         if math.isfinite(best):
             part = "since it settled" if calm else "drift included"
             headlines.append(f"Lowest Allan deviation: {best:.2g} at {best_tau_s:.3g} s ({part})")
@@ -77,6 +83,8 @@ class TrackStage:
                 "drift_ppm_per_min": latest.ppm_per_min,
                 "drift_sigma_ppm_per_min": latest.sigma_ppm_per_min,
                 "drift_hz_per_s": latest.ppm_per_min * latest.frequency_hz / 60e6,
+                "overall_frequency_hz": mean_hz,
+                "overall_drift_hz_per_s": overall,
                 "lowest_allan_deviation": best,
                 "lowest_allan_tau_s": best_tau_s,
                 "allan_caveat": run.record.notes.get("allan_caveat", ""),

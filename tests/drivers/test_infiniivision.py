@@ -126,3 +126,8 @@ def test_short_times_keep_their_digits():
 def test_impossible_records_send_nothing(wrong):
     with expected_protocol(InfiniiVision, [], settings=SETTINGS) as scope, pytest.raises(SettingError):
         scope.prepare(**RECORD | wrong)
+
+
+def test_the_port_with_a_prompt_is_refused():
+    with pytest.raises(ValueError, match="use 5025"):
+        InfiniiVision.Settings(address="TCPIP::127.0.0.1::5024::SOCKET")
