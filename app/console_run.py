@@ -1,6 +1,8 @@
 """A run in the terminal: a progress bar, prompts, and the outcome."""
 
 import threading
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import typer
@@ -10,7 +12,8 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from ..drivers.errors import Interrupted
 from ..files.run import Run
 from ..procedures import Measurement, Results, Runner
-from ..procedures.events import Activity, Emission, Event, Measured, Started, Warned
+from ..procedures.events import Activity, Emission, Event, Measured, Paused, Started, Warned
+from ..procedures.laser_off import LASER_MAY_BE_ON
 from ..procedures.prompt import TerminalOperator
 from .terminal import note, print_json, warn
 
@@ -57,6 +60,10 @@ class TerminalDisplay:
                 self._progress.update(self._task, description=text[:40])
             case Emission(state):
                 self._progress.update(self._task, emission=_EMISSION[state])
+            case Paused(paused):
+                note("Paused, with the laser off." if paused else "Going on.")
+            case Warned(text) if text.startswith(LASER_MAY_BE_ON):
+                self._console.print(text, style="bold white on red", markup=False, soft_wrap=True)
             case Warned(text):
                 self.shown_warnings.add(text)
                 warn([text])
@@ -81,9 +88,13 @@ class TerminalDisplay:
 
 
 def run_in_terminal(procedure: Measurement, *, as_json: bool, **options: Any) -> dict[str, Any]:
+    return drive(partial(Runner, procedure, **options), as_json=as_json)
+
+
+def drive(make_runner: Callable[..., Runner], *, as_json: bool) -> dict[str, Any]:
     """Returns the outcome for `--json`. A run that does not finish ends the command."""
     display = TerminalDisplay()
-    runner = Runner(procedure, operator=display, listener=display, **options)
+    runner = make_runner(operator=display, listener=display)
     try:
         run = runner.run()
     except Interrupted:
@@ -117,6 +128,10 @@ def _end_unfinished(run: Run, result: dict[str, Any], as_json: bool) -> None:
     record = run.record
     if as_json:
         print_json(result)
-    kept = f"{run.points.rows} of {record.planned_points} points are kept in {run.path}"
+    kept = (
+        f"{run.points.rows} of {record.planned_points} points are kept; to go on: photherm resume {run.path}"
+    )
     note(f"{'Error: the run failed' if record.status == 'failed' else 'Aborted'}: {record.reason}. {kept}")
+    if record.laser_off == "NOT CONFIRMED":
+        note(LASER_MAY_BE_ON)
     raise typer.Exit(1 if record.status == "failed" else 130)

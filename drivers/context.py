@@ -24,6 +24,8 @@ class Context:
     """`Operator.ask`, for an instrument that is moved by hand. It switches emission off first."""
     connect: Callable[[str], Device] | None = None
     """Opens the instrument of another role, for a driver that reads through it and then closes it."""
+    link_lost: Callable[[str, InstrumentError], None] = lambda role, error: None
+    """Called before a link is reopened. It switches emission off, and may raise to end the exchange."""
 
     def sleep(self, seconds: float) -> None:
         """Wait, or raise `Interrupted`. With zero seconds it only checks."""

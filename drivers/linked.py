@@ -87,6 +87,7 @@ class LinkedInstrument(Instrument):
             except LinkError as error:
                 self._suspect = True
                 failures.append(error)
+                self.context.link_lost(self.role, error)
             except (Interrupted, KeyboardInterrupt):
                 self._suspect = True  # a reply may be on its way
                 raise

@@ -18,7 +18,7 @@ from pymeasure.adapters import Adapter
 from pyvisa import rname
 
 from .context import Context
-from .errors import InstrumentError, Interrupted, LinkError
+from .errors import GarbledError, InstrumentError, Interrupted, LinkError
 
 # How long a wait for a reply may go without noticing that the run is stopping.
 SLICE_S = 0.02
@@ -64,6 +64,13 @@ def _translated() -> Iterator[None]:
         raise
     except Exception as error:  # PyVISA-py raises even a plain Exception
         raise LinkError(" ".join(str(error).split()) or type(error).__name__) from error
+
+
+def _plain_text(reply: str) -> str:
+    """Line noise in a serial number would otherwise be taken for another instrument."""
+    if not reply.isascii():
+        raise GarbledError(reply, "plain text")
+    return reply
 
 
 class Link(Adapter):
@@ -147,7 +154,7 @@ class VisaLink(Link):
     def _read(self, **kwargs: Any) -> str:
         with _translated():
             self._await_reply()
-            return self._port.read()
+            return _plain_text(self._port.read())
 
     def _read_bytes(self, count: int, break_on_termchar: bool, **kwargs: Any) -> bytes:
         with _translated():
@@ -185,7 +192,7 @@ class SerialLink(Link):
                 line += self._port.read_until(b"\n")
                 if line.endswith(b"\n"):
                     break
-        return line.decode("latin-1").strip()
+        return _plain_text(line.decode("latin-1")).strip()
 
 
 class OpusLink(Link):

@@ -61,6 +61,7 @@ class MIRcat(Instrument):
 
     role = "laser"
     Settings = MIRcatSettings
+    lasting = ("currents_ma",)
 
     def __init__(self, adapter: sdk.Sdk, settings: MIRcatSettings, context: Context | None = None) -> None:
         super().__init__(adapter, f"{self.role} at {settings.address}", includeSCPI=False)
@@ -324,7 +325,13 @@ class MIRcat(Instrument):
                 asdict(self._read_drive(chip)) | {"temperature_c": self._call("GetQclSetTemperature", chip)}
                 for chip in self._chips
             ]
-        return self.settings.model_dump() | {"ranges": list(map(list, self.limits.ranges)), "chips": chips}
+        return self.settings.model_dump() | {
+            "ranges": list(map(list, self.limits.ranges)),
+            "chips": chips,
+            "currents_ma": [
+                min(chip["current_ma"], self.limits.max_current_ma or math.inf) for chip in chips
+            ],
+        }
 
     def close(self) -> None:
         """Emission off, disarm, release. Raises only if off could not be confirmed."""

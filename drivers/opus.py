@@ -85,7 +85,7 @@ class Opus(LinkedInstrument):
 
     def identify(self) -> Identity:
         version = self.command("GET_VERSION_EXTENDED")[0]
-        if not re.match(r"[0-9]+\.[0-9]", version):  # a web server may hold the port
+        if not re.match(r"[0-9]+\.[0-9]", version) or not version.isascii():  # a web server may hold the port
             raise GarbledError(version, "OPUS's version")
         return Identity("Bruker", "OPUS", firmware=version)
 

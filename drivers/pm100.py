@@ -36,6 +36,7 @@ class PM100(ScpiInstrument, ThorlabsPM100USB):  # pyright: ignore[reportIncompat
     role = "power_meter"
     Settings = PM100Settings
     link_class = VisaLink
+    lasting = ("head_serial",)
     settings: PM100Settings
 
     wavelength_min = number("SENS:CORR:WAV? MIN", None, "Get the head's shortest wavelength in nm.")

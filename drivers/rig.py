@@ -62,16 +62,20 @@ class RigFile:
 
 def load_rig(path: str | Path) -> RigFile:
     """Read and check a rig file. No instrument is contacted."""
-    path = Path(path)
+    return rig_from_text(None, Path(path))
+
+
+def rig_from_text(text: str | None, path: Path, only: str = "") -> RigFile:
+    """`text` stands for the file's content. With `only`, no other role's driver is loaded."""
     try:
-        text = _read_text(path)
+        text = _read_text(path) if text is None else text
         tables = _parse(text)
         name, simulated = tables.pop("name", path.stem), tables.pop("simulated", False)
         if not isinstance(name, str):
             raise RigError("name must be text in quotes")
         if not isinstance(simulated, bool):
             raise RigError("simulated must be true or false, without quotes")
-        roles = {role: _read_role(role, table) for role, table in tables.items()}
+        roles = {role: _read_role(role, table) for role, table in tables.items() if only in ("", role)}
         if not roles:
             raise RigError("it names no instrument; each has a table such as [laser]")
     except RigError as error:

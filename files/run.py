@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,6 +15,8 @@ from .points import Points, PointsReader
 
 FORMAT = 1
 RECORD, POINTS, ARRAYS, LOCK = "run.json", "points.csv", "arrays.zarr", ".lock"
+# Another process asks a live run to pause or to stop by making one of these files in its folder.
+PAUSE_REQUEST, ABORT_REQUEST = ".pause", ".abort"
 KILLED = "the program was killed, or the computer stopped"
 
 Status = Literal["running", "finished", "aborted", "failed"]
@@ -55,6 +58,11 @@ class Run:
     record: RunRecord
     points: Points
     arrays: Arrays
+
+
+def now() -> str:
+    """The time as run.json has it."""
+    return datetime.now().astimezone().isoformat(timespec="milliseconds")
 
 
 def is_run(path: Path) -> bool:

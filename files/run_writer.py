@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 from .arrays import ArraysWriter
 from .errors import FileError
 from .points import PointsReader, PointsWriter, Row
-from .run import ARRAYS, LOCK, POINTS, RECORD, Run, RunRecord, stored_record
+from .run import ABORT_REQUEST, ARRAYS, LOCK, PAUSE_REQUEST, POINTS, RECORD, Run, RunRecord, stored_record
 from .writing import replace_file, write_json, writing_to
 
 _SYNC_INTERVAL_S = 0.5
@@ -39,6 +39,7 @@ class RunWriter:
                     opened.enter_context(lock)
                 except Timeout:
                     raise FileError(f"{path} is still being measured by another process") from None
+            self._remove(PAUSE_REQUEST, ABORT_REQUEST)
             self.record = stored_record(path)
             reader = PointsReader(path / POINTS, self.record.columns)
             self.points = reader.read_new_rows()
@@ -97,8 +98,7 @@ class RunWriter:
         """Put the last data on the disk, and free the reserve for the last `update`."""
         self._closing.set()
         self._syncer.join()
-        with suppress(OSError):
-            (self.path / _RESERVE).unlink(missing_ok=True)
+        self._remove(_RESERVE)
         if self._sync_error:
             raise self._sync_error
         self._sync()
@@ -107,9 +107,12 @@ class RunWriter:
         self._closing.set()
         self._syncer.join()
         self._opened.close()
-        for leftover in (LOCK, _RESERVE):
+        self._remove(LOCK, _RESERVE, PAUSE_REQUEST, ABORT_REQUEST)
+
+    def _remove(self, *names: str) -> None:
+        for name in names:
             with suppress(OSError):
-                (self.path / leftover).unlink(missing_ok=True)
+                (self.path / name).unlink(missing_ok=True)
 
     def _sync(self) -> None:
         self.arrays.sync()

@@ -1,11 +1,34 @@
 """Measurements, as PyMeasure procedures."""
 
-from .background import Background
-from .measurement import Measurement
-from .nems import Nems
-from .ptir import Ptir
-from .replay import analyze
-from .results import Results
-from .runner import Runner
+import importlib
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["Background", "Measurement", "Nems", "Ptir", "Results", "Runner", "analyze"]
+if TYPE_CHECKING:
+    from .background import Background
+    from .laser_off import switch_laser_off
+    from .measurement import Measurement
+    from .nems import Nems
+    from .ptir import Ptir
+    from .replay import analyze
+    from .results import Results
+    from .runner import Runner
+
+__all__ = ["Background", "Measurement", "Nems", "Ptir", "Results", "Runner", "analyze", "switch_laser_off"]
+
+# Lazy, so that the guard process starts at once.
+_HOMES = {
+    "Background": ".background",
+    "Measurement": ".measurement",
+    "Nems": ".nems",
+    "Ptir": ".ptir",
+    "Results": ".results",
+    "Runner": ".runner",
+    "analyze": ".replay",
+    "switch_laser_off": ".laser_off",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name], __name__), name)

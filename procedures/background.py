@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -123,7 +124,7 @@ def measure_background(sweep: LaserSweep, session: Session) -> LaserPower:
                 session.instruments.polarizer.select(polarization)
             for target in remaining:
                 place = {"step": "background", "polarization": polarization, "wavenumber": target}
-                session.store({**place, **_read_power(session, float(target))})
+                session.store({**place, **session.retrying(partial(_read_power, session, float(target)))})
     power = LaserPower.from_points(session.points, wavenumber)
     power.store(session.arrays)
     return power

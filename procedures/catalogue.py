@@ -1,18 +1,25 @@
 """The procedures that are installed, ours like anyone's."""
 
-from importlib.metadata import entry_points
+from typing import Any
 
 from ..analysis.errors import InputError
+from ..analysis.plugins import load_plugin, load_plugins, plugin_entries
 from .measurement import Measurement
 
 _GROUP = "photherm.procedures"
 
 
 def procedure_names() -> list[str]:
-    return sorted(entry_points(group=_GROUP).names)
+    """Those that load. A broken one is reported and skipped."""
+    return list(load_plugins(_GROUP, _is_procedure))
 
 
 def find_procedure(name: str) -> type[Measurement]:
-    for entry in entry_points(group=_GROUP, name=name):
-        return entry.load()
-    raise InputError(f"no procedure named {name!r} is installed; there are {', '.join(procedure_names())}")
+    installed = plugin_entries(_GROUP)
+    if name not in installed:
+        raise InputError(f"no procedure named {name!r} is installed; there are {', '.join(installed)}")
+    return load_plugin(installed[name], _is_procedure)
+
+
+def _is_procedure(plugin: Any) -> bool:
+    return issubclass(plugin, Measurement) and bool(plugin.name)

@@ -3,15 +3,21 @@
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from types import FrameType
+
+from ..files.run import ABORT_REQUEST, PAUSE_REQUEST
 
 _SIGNALS = {
     "SIGINT": "Ctrl-C was pressed",
     "SIGBREAK": "Ctrl-Break was pressed",
     "SIGTERM": "the program was told to end (SIGTERM)",
     "SIGHUP": "the terminal was closed (SIGHUP)",
+    "SIGQUIT": "the program was told to quit (SIGQUIT)",
 }
+# Left alone, Ctrl-Z would freeze the program with the laser on.
+_SUSPEND = "SIGTSTP"
 
 
 class Control:
@@ -21,6 +27,7 @@ class Control:
         self.abort_reason = ""
         self.aborts = 0
         self.paused = False
+        self._pause_requested = False
 
     def abort(self, reason: str = "stopped by the operator") -> None:
         """Emission goes off at once, and the run ends. A second request skips the final analysis."""
@@ -34,6 +41,14 @@ class Control:
     def proceed(self) -> None:
         self.paused = False
 
+    def heed_requests(self, folder: Path) -> None:
+        """Those that another process leaves in the run's folder."""
+        with suppress(OSError):
+            if not self.aborts and (folder / ABORT_REQUEST).exists():
+                self.abort("the laser was switched off from another program")
+            if (requested := (folder / PAUSE_REQUEST).exists()) != self._pause_requested:
+                self.paused = self._pause_requested = requested
+
     @contextmanager
     def aborting_on_signals(self) -> Iterator[None]:
         """However often a signal comes, it only asks: nothing can break into the clean-up."""
@@ -42,9 +57,12 @@ class Control:
             return
 
         def on_signal(number: int, frame: FrameType | None) -> None:
-            self.abort(_SIGNALS[signal.Signals(number).name])
+            if (name := signal.Signals(number).name) == _SUSPEND:
+                self.paused = not self.paused
+            else:
+                self.abort(_SIGNALS[name])
 
-        numbers = [getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)]
+        numbers = [getattr(signal, name) for name in (*_SIGNALS, _SUSPEND) if hasattr(signal, name)]
         # Under nohup the user has asked for the run to outlive the terminal.
         if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is signal.SIG_IGN:
             numbers.remove(signal.SIGHUP)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+from ..analysis.spectrum import Floats
 from ..drivers.roles import Trace
 from ..files.points import Row
 from ..files.run import Run
@@ -25,6 +26,15 @@ class Measured:
     done: int
     planned: int
     trace: Trace | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Filled:
+    """A row of an array in arrays.zarr is stored. `index` covers all dimensions but the last."""
+
+    name: str
+    index: tuple[int, ...]
+    values: Floats
 
 
 @dataclass(frozen=True)
@@ -68,5 +78,7 @@ class Ended:
     run: Run
 
 
-Event = Started | Measured | Activity | Analysed | Emission | InstrumentState | Paused | Warned | Ended
+Event = (
+    Started | Measured | Filled | Activity | Analysed | Emission | InstrumentState | Paused | Warned | Ended
+)
 Listener = Callable[[Event], None]

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any, TypeVar, cast
 
 from ..drivers.context import Context
+from ..drivers.errors import InstrumentError
 from ..drivers.rig import RigFile
 from ..drivers.roles import Device, Digitizer, Ftir, Laser, Polarizer, PowerMeter
 from .events import InstrumentState, Listener
@@ -56,15 +57,24 @@ class Instruments:
         return self.get("ftir", Ftir)
 
     def describe(self) -> dict[str, dict[str, Any]]:
-        """Each instrument's identity and present settings, for run.json."""
-        return {
-            role: {
-                "driver": self.rig.roles[role].driver,
+        """For run.json: each instrument's identity, its present settings, and the set-up that must last."""
+        described = {}
+        for role, device in self.devices.items():
+            entry, settings = self.rig.roles[role], device.snapshot()
+            lasting = {key: settings[key] for key in getattr(device, "lasting", ())}
+            described[role] = {
+                "driver": entry.driver,
                 "identity": dataclasses.asdict(device.identity),
-                "settings": device.snapshot(),
+                "settings": settings,
+                "setup": entry.settings.model_dump(mode="json") | lasting,
             }
-            for role, device in self.devices.items()
-        }
+        return described
+
+    def check(self) -> None:
+        """Raises unless all can measure. This also mends every link that was lost."""
+        for role, device in self.devices.items():
+            if problems := device.problems():
+                raise InstrumentError(f"{role}: {'; '.join(problems)}")
 
     def close(self) -> list[str]:
         """Close all, the laser first, whatever any of them does. Returns what went wrong."""

@@ -1,9 +1,10 @@
-"""The operator at a terminal."""
+"""Asking a person."""
 
 import os
 import sys
 
 from ..analysis.errors import InputError
+from ..drivers.roles import Operator
 
 
 class TerminalOperator:
@@ -14,6 +15,18 @@ class TerminalOperator:
         if not line:
             raise InputError(f"nobody can confirm '{text}': standard input is closed")
         return line.strip()
+
+
+class Confirming:
+    """A person has the first word, and the rig's own operator then does the work."""
+
+    def __init__(self, person: Operator, hands: Operator) -> None:
+        self._person, self._hands = person, hands
+
+    def ask(self, action: str, text: str, question: str = "") -> str:
+        said = self._person.ask(action, text, question)
+        found = self._hands.ask(action, text, question)
+        return said or found
 
 
 def _read_line() -> str:

@@ -4,11 +4,10 @@ import platform
 import re
 import uuid
 from contextlib import suppress
-from datetime import datetime
 from importlib.metadata import PackageNotFoundError, version
 from typing import TYPE_CHECKING
 
-from ..files.run import RunRecord
+from ..files.run import RunRecord, now
 from .instruments import Instruments
 
 if TYPE_CHECKING:
@@ -27,10 +26,6 @@ _PACKAGES = (
 )
 # A spreadsheet would start a new cell here, and take the rest of a user's text for a formula.
 _CELL_BREAK = re.compile(r'[,;](?=[ "]*(?:[=@]|[+-](?![0-9.]+[],;])))')
-
-
-def now() -> str:
-    return datetime.now().astimezone().isoformat(timespec="milliseconds")
 
 
 def software() -> dict[str, str]:

@@ -1,6 +1,9 @@
 """The life of a run: refuse or start, measure, and end safely."""
 
+import dataclasses
 import logging
+import sys
+import threading
 import time
 import traceback
 from collections.abc import Callable
@@ -8,39 +11,45 @@ from concurrent.futures import wait
 from contextlib import ExitStack
 from datetime import datetime
 from pathlib import Path
-from typing import cast
+from typing import Any, Self, cast
 
 from ..analysis.errors import InputError
 from ..drivers.context import Context
 from ..drivers.errors import InstrumentError, Interrupted
 from ..drivers.roles import Operator
 from ..files.errors import FileError
-from ..files.run import Run, Status
+from ..files.run import Run, RunRecord, Status, now, read_record
 from ..files.run_writer import RunWriter, check_unused
 from .beam import Beam
+from .catalogue import find_procedure
 from .control import Control
 from .events import Activity, Analysed, Ended, Event, Listener, Started, Warned
+from .guard import Guard
 from .instruments import Instruments
+from .laser_off import LASER_MAY_BE_ON, insist
 from .measurement import Measurement
-from .prompt import TerminalOperator
-from .provenance import new_record, now, pymeasure_header
+from .prompt import Confirming, TerminalOperator
+from .provenance import new_record, pymeasure_header
+from .reporting import write_reports
 from .results import Results
-from .rigs import open_rig
+from .resumption import check_match, resumed_fields, rig_of
+from .rig_claim import claim_rig
+from .rigs import is_served, open_rig
 from .session import Session
 from .stages import Analysis, LiveAnalysis
 from .threads import attempt, in_background
 
 log = logging.getLogger(__name__)
 
-LASER_MAY_BE_ON = "THE LASER MAY STILL BE ON. Turn its key to off before anyone goes near the beam."
-_OFF_TIMEOUT_S = 10.0
+_FLUSH_TIMEOUT_S = 10.0
 _LAST_ANALYSIS_TIMEOUT_S = 20.0
 
 
 class Runner:
     """Runs one procedure once. `control` stops or pauses it from any thread.
 
-    `operator` is asked unless the rig has an operator of its own; by default it is the terminal.
+    `operator` is asked unless the rig has an operator of its own; by default it is the terminal. With
+    `confirm_prompts` it is asked in any case, before the rig's own.
     """
 
     def __init__(
@@ -50,16 +59,32 @@ class Runner:
         operator: Operator | None = None,
         listener: Listener | None = None,
         should_stop: Callable[[], bool] | None = None,
+        confirm_prompts: bool = False,
     ) -> None:
         self.procedure = procedure
         self.control = Control()
         self.results = Results()
         self.error: Exception | None = None
         """Why the run failed, if it did."""
-        self._operator = operator or TerminalOperator()
+        self._operator, self._confirm_prompts = operator or TerminalOperator(), confirm_prompts
         self._listener, self._should_stop = listener, should_stop
         self._context = Context()
+        self._earlier: RunRecord | None = None
         self._beam: Beam | None = None
+        self._guard: Guard | None = None
+        self._measuring_in: Path | None = None
+
+    @classmethod
+    def resuming(cls, folder: Path | str, *, rig: str = "", **options: Any) -> Self:
+        """A runner that finishes an interrupted run: on the same rig file, unless `rig` names another."""
+        record = read_record(Path(folder))
+        if record.status in ("finished", "running"):
+            raise InputError(f"{folder} is {record.status}, so there is nothing to resume")
+        procedure = find_procedure(record.procedure).from_stored(record.parameters)
+        procedure.rig, procedure.out = rig or rig_of(record), str(folder)
+        runner = cls(procedure, **options)
+        runner._earlier = record
+        return runner
 
     def run(self) -> Run:
         """Return the run when it has ended, whatever its status.
@@ -69,31 +94,56 @@ class Runner:
         with self.control.aborting_on_signals():
             # This thread only watches, so it can switch the laser off while the other is stuck in a driver.
             outcome = in_background(self._live_through, "photherm-run")
-            while not wait([outcome], timeout=0.02).done:
-                if self._should_stop and not self.control.aborts and self._should_stop():
-                    self.control.abort()
+            while not wait([outcome], timeout=0.05).done:
+                self._look_for_a_stop()
                 if self.control.aborts and not self._context.stop.is_set():
                     self._context.stop.set()
                     if beam := self._beam:
                         in_background(beam.off)
             return outcome.result()
 
+    def _look_for_a_stop(self) -> None:
+        control, guard = self.control, self._guard
+        if folder := self._measuring_in:
+            control.heed_requests(folder)
+        if control.aborts:
+            return
+        if self._should_stop and self._should_stop():
+            control.abort()
+        elif not threading.main_thread().is_alive() and hasattr(sys, "last_value"):
+            # Python would wait for a PyMeasure Worker to measure on to the end.
+            control.abort("the script ended with an error or with Ctrl-C")
+        elif guard and not guard.on_duty and self._beam:
+            control.abort("its guard process was ended, so nothing would switch the laser off after a crash")
+
     def _live_through(self) -> Run:
-        procedure = self.procedure
+        procedure, earlier = self.procedure, self._earlier
         procedure.check_parameters()
         folder = Path(procedure.out).expanduser() if procedure.out else unused_folder(procedure.name)
-        check_unused(folder)
+        if not earlier:
+            check_unused(folder)
         analysis = Analysis(procedure)
         with ExitStack() as opened:
             rig = opened.enter_context(open_rig(procedure.rig))
+            claim = opened.enter_context(claim_rig(rig, procedure.name, folder, self._context.sleep))
             self._context.folder = rig.path.parent
             instruments = Instruments(rig, self._context, self._tell)
             opened.callback(instruments.close)
             instruments.connect([*procedure.needed_roles(), *({"operator"} & rig.roles.keys())])
             record = new_record(procedure, instruments, procedure.plan(instruments))
+            if earlier:
+                check_match(earlier, record)
+            # A served rig's laser dies with this process.
+            laser = "laser" in instruments.devices and not is_served(procedure.rig)
+            self._guard = Guard(claim, folder, (earlier or record).id, rig, laser=laser)
+            opened.callback(self._guard.dismiss)
             self._context.sleep(0)
-            writer = RunWriter.create(folder, record, pymeasure_header(procedure))
+            header = pymeasure_header(procedure)
+            writer = RunWriter(folder) if earlier else RunWriter.create(folder, record, header)
             opened.callback(writer.close)
+            if earlier:
+                writer.update(**resumed_fields(writer.record, record, writer.points.rows))
+            self._measuring_in = folder
             self._measure(instruments, writer, analysis)
         run = writer.snapshot()
         self._tell(Ended(run))
@@ -103,17 +153,20 @@ class Runner:
         if "laser" in instruments.devices:
             self._beam = Beam(instruments.laser, self._context, self._tell)
         live = LiveAnalysis(analysis, lambda results: self._publish(results, writer.path))
+        operator = cast(Operator, instruments.devices.get("operator", self._operator))
+        if self._confirm_prompts and operator is not self._operator:
+            operator = Confirming(self._operator, operator)
         session = Session(
             instruments=instruments,
             beam=self._beam,
             writer=writer,
-            operator=cast(Operator, instruments.devices.get("operator", self._operator)),
+            operator=operator,
             live=live,
             control=self.control,
             context=self._context,
             tell=self._tell,
         )
-        self._context.ask = session.ask
+        self._context.ask, self._context.link_lost = session.ask, session.link_lost
         status: Status = "finished"
         try:
             self._tell(Started(Run(writer.path, writer.record, writer.points, writer.arrays)))
@@ -132,13 +185,16 @@ class Runner:
         beam, self._beam = self._beam, None
         if beam:
             laser_off = "confirmed"
-            if failure := attempt(beam.off, _OFF_TIMEOUT_S):
+            if failure := insist(beam.off):
                 laser_off = "NOT CONFIRMED"
                 warnings.append(f"{LASER_MAY_BE_ON} ({failure})")
                 self.error = self.error or InstrumentError(f"the laser could not be switched off: {failure}")
                 self._tell(Warned(warnings[0]))
+        self._context.link_lost = Context().link_lost
         warnings += instruments.close()
-        if isinstance(failure := attempt(writer.flush, _OFF_TIMEOUT_S), Exception):
+        if self._guard and laser_off == "confirmed":
+            self._guard.laser_is_off()
+        if isinstance(failure := attempt(writer.flush, _FLUSH_TIMEOUT_S), Exception):
             self.error = self.error or failure
         ending = {"status": status, "reason": self.control.abort_reason if status == "aborted" else ""}
         if self.error:
@@ -156,8 +212,11 @@ class Runner:
             **({} if finished else {**ending, "ended": now()}),
         )
         self._analyse_last(live, writer.snapshot(), None if finished else _LAST_ANALYSIS_TIMEOUT_S)
+        record = writer.record.model_copy(update={**ending, "ended": writer.record.ended or now()})
+        for warning in write_reports(dataclasses.replace(writer.snapshot(), record=record), self.results):
+            self._tell(Warned(warning))
         if finished:
-            self._update(writer, **ending, ended=now())
+            self._update(writer, **ending, ended=record.ended)
 
     def _analyse_last(self, live: LiveAnalysis, run: Run, timeout_s: float | None) -> None:
         self._tell(Activity("Analysing"))

@@ -4,13 +4,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .faults import Fault
     from .serving import SimulatedBench
     from .settings import BenchSettings
 
-__all__ = ["BenchSettings", "SimulatedBench"]
+__all__ = ["BenchSettings", "Fault", "SimulatedBench"]
 
 # Lazy, so that loading the laser's stand-in library does not load NumPy.
-_HOMES = {"BenchSettings": ".settings", "SimulatedBench": ".serving"}
+_HOMES = {"BenchSettings": ".settings", "Fault": ".faults", "SimulatedBench": ".serving"}
 
 
 def __getattr__(name: str) -> Any:

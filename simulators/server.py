@@ -8,17 +8,21 @@ from contextlib import suppress
 
 from .bench import Bench
 from .clock import BenchStopped
+from .faults import REPLY_FAULTS, Fault, garble
 from .fronts.front import Client, Front
 from .loopback import HOST
 
 _LONGEST_REQUEST = 1 << 16
+_SPLIT_GAP_S = 0.03
 
 
 class Server:
     """Listens on a port of the system's choice for each front, with a daemon thread for each client."""
 
-    def __init__(self, bench: Bench, fronts: Iterable[Front]) -> None:
+    def __init__(self, bench: Bench, fronts: Iterable[Front], faults: list[Fault]) -> None:
+        self.faults = faults
         self._bench = bench
+        self._random = bench.random("faults")
         self._clients: dict[Client, threading.Thread] = {}
         self._selector = selectors.DefaultSelector()
         self._wake, woken = socket.socketpair()
@@ -79,7 +83,36 @@ class Server:
         """Answer one request, and say whether the link stays open."""
         with self._bench.clock.lock:
             self._bench.catch_up()
-            reply = front.answer(request, client)
+            due = [fault for fault in self.faults if fault.is_due(front.role, request)]
+            kinds = {fault.kind for fault in due}
+            for fault in due:
+                fault.struck += fault.kind not in REPLY_FAULTS
+            if "drop" in kinds:
+                return False
+            if "interlock" in kinds:
+                self._bench.set_interlock(False)
+            front.overload_next |= "clip" in kinds
+            reply = (front.fail if "error" in kinds else front.answer)(request, client)
+        for fault in due:
+            if reply and fault.kind in REPLY_FAULTS:
+                fault.struck += 1
+                reply = self._spoil(reply, fault, client)
         if reply:
             client.send(reply)
         return not front.closes_after_reply
+
+    def _spoil(self, reply: bytes, fault: Fault, client: Client) -> bytes:
+        """What is still to be sent."""
+        clock = self._bench.clock
+        if fault.kind == "garbled":
+            return garble(reply, self._random)
+        if fault.kind == "lost":
+            return b""
+        if fault.kind == "late":
+            clock.wait_for(client.has_hung_up, fault.late_s)
+            return reply
+        cuts = sorted(self._random.integers(len(reply), size=3))
+        for start, end in zip([0, *cuts], cuts, strict=False):
+            client.send(reply[start:end])
+            clock.wait_until(clock.now() + _SPLIT_GAP_S)
+        return reply[cuts[-1] :]

@@ -10,6 +10,7 @@ from ..analysis.errors import InputError
 from ..analysis.materials import Material
 from ..analysis.plugins import load_plugins
 from .bench import Bench, publish
+from .faults import Fault
 from .fronts.front import Front
 from .server import Server
 from .settings import BenchSettings
@@ -40,13 +41,22 @@ class SimulatedBench:
         self.bench = Bench(Path(folder).absolute(), settings or BenchSettings(), material)
         self.rig_path = self.bench.folder / "rig.toml"
         self._fronts = chosen_fronts(self.bench.settings.use)
+        self.faults: list[Fault] = []
+
+    def inject(self, fault: Fault) -> Fault:
+        """Requests are counted from now. `faults.clear()` ends all faults."""
+        roles = [front.role for front in self._fronts]
+        if fault.role not in roles:
+            raise InputError(f"the bench has no {fault.role!r} to fail; it has {', '.join(roles)}")
+        self.faults.append(fault)
+        return fault
 
     def __enter__(self) -> Self:
         if self.rig_path.exists() and "simulated = true" not in self.rig_path.read_text("utf-8", "replace"):
             raise InputError(f"{self.rig_path} is not a simulated bench's rig file: choose another folder")
         self.bench.folder.mkdir(parents=True, exist_ok=True)
         self.bench.write_state()
-        self._server = Server(self.bench, [front(self.bench) for front in self._fronts])
+        self._server = Server(self.bench, [front(self.bench) for front in self._fronts], self.faults)
         try:
             tables = (_table(front.role, front.rig_table(port)) for front, port in self._server.ports.items())
             publish(self.rig_path, "\n".join([_RIG_HEAD, *tables]).encode())

@@ -1,22 +1,22 @@
 """`photherm analyze`: a run's results, rebuilt from its data."""
 
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
 from ... import procedures
 from ...files.run import open_run
 from ...procedures.catalogue import find_procedure, procedure_names
+from ...procedures.reporting import write_reports
 from ..console_run import outcome, print_headlines
 from ..options import add_options, given
-from ..terminal import JsonFlag, print_json, warn
+from ..terminal import JsonFlag, RunArgument, print_json, warn
 
 app = typer.Typer(add_completion=False)
 
 
 def analyze(
-    folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")],
+    folder: RunArgument,
     as_json: JsonFlag = False,
     **values: Any,
 ) -> None:
@@ -24,6 +24,7 @@ def analyze(
     run = open_run(folder)
     results = procedures.analyze(run, **given(values))
     results.save(run.path)
+    warn(write_reports(run, results))
     if run.record.status != "finished":
         warn(
             [f"The run is {run.record.status}, with {run.points.rows} of {run.record.planned_points} points."]

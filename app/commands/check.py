@@ -2,11 +2,11 @@
 
 from contextlib import closing
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
-from ..terminal import JsonFlag, note, print_json
+from ..terminal import JsonFlag, RigOption, note, print_json
 
 if TYPE_CHECKING:
     from ...drivers.rig import RigFile
@@ -50,14 +50,15 @@ def show(finding: Finding) -> None:
 
 @app.command()
 def check(
-    rig: Annotated[str, typer.Option(help="A rig file, or 'sim' for the simulated bench.")],
+    rig: RigOption,
     as_json: JsonFlag = False,
 ) -> None:
     """Connect, identify and check each instrument, with no emission and no motion."""
+    from ...procedures.rig_claim import claim_rig
     from ...procedures.rigs import open_rig
 
     findings = []
-    with open_rig(rig) as rig_file:
+    with open_rig(rig) as rig_file, claim_rig(rig_file, "a check"):
         for role in rig_file.roles:
             findings.append(examine(rig_file, role))
             if not as_json:

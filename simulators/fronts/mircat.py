@@ -4,13 +4,14 @@ Assumed: which code wins when several apply, 86 for too high a duty cycle, 80 in
 and that emission outlasts its client.
 """
 
+import json
 import math
 from collections.abc import Callable
 from typing import Any
 
 from ..bench import Bench
 from ..laser import Chip
-from ..loopback import HOST
+from ..loopback import HOST, encode
 from ..mircat_api import CM1, MICRONS, SIGNATURES, Code
 from .front import Client, JsonFront
 
@@ -23,6 +24,15 @@ THERMAL_SETTLE_S = 0.5
 PULSED = INTERNAL = 1
 _CW_MODES = (2, 3, 8, 9, 10)
 _HANDOVER_S = 0.1
+_FAILURES = {
+    "Initialize": Code.INITIALIZATION_FAILURE,
+    "ArmLaser": Code.ARMDISARM_FAILURE,
+    "DisarmLaser": Code.ARMDISARM_FAILURE,
+    "TuneToWW": Code.STARTTUNE_FAILURE,
+    "TurnEmissionOn": Code.EMISSION_ON_FAILURE,
+    "TurnEmissionOff": Code.EMISSION_OFF_FAILURE,
+    "SetQCLParams": Code.SAVE_SETTINGS_FAILURE,
+}
 
 
 class Refusal(Exception):
@@ -128,6 +138,10 @@ class MircatFront(JsonFront):
         if outputs is None:
             return [Code.SUCCESS]
         return [Code.SUCCESS, *outputs] if isinstance(outputs, tuple) else [Code.SUCCESS, outputs]
+
+    def fail(self, request: bytes, client: Client) -> bytes:
+        number, name, *_ = json.loads(request)
+        return encode(number, _FAILURES.get(name, Code.COMM_ERROR))
 
     def disconnected(self, client: Client) -> None:
         if self._owner is client:

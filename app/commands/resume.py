@@ -1,0 +1,37 @@
+"""`photherm resume`: finish an interrupted run, or let a paused one go on."""
+
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from ..terminal import JsonFlag, RunArgument, note, print_json
+
+app = typer.Typer(add_completion=False)
+
+
+@app.command()
+def resume(
+    folder: RunArgument,
+    rig: Annotated[str, typer.Option(help="The rig file, if it is no longer where the run found it.")] = "",
+    as_json: JsonFlag = False,
+) -> None:
+    """Measure the points that an interrupted run lacks, or let a paused run go on."""
+    from ...analysis.errors import InputError
+    from ...files.run import PAUSE_REQUEST, read_record
+    from ...procedures import Runner
+    from ..console_run import drive
+
+    status = read_record(folder).status
+    outcome = {"run": str(folder), "status": status, "reason": ""}
+    if status == "finished":
+        note(f"{folder} is finished already.")
+    elif status != "running":
+        outcome = drive(partial(Runner.resuming, folder, rig=rig), as_json=as_json)
+    elif (folder / PAUSE_REQUEST).exists():
+        (folder / PAUSE_REQUEST).unlink()
+        note(f"{folder} goes on, and the laser with it.")
+    else:
+        raise InputError(f"{folder} is still being measured by another process")
+    if as_json:
+        print_json(outcome)

@@ -1,0 +1,110 @@
+"""The guard: it waits for the end of its standard input, which the system closes when the run's process dies.
+
+Then it takes the laser's link, switches emission off, and writes the run's true status. Its imports
+come late, so that a run does not wait for them.
+"""
+
+import json
+import os
+import signal
+import sys
+import threading
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypedDict
+
+from filelock import FileLock
+
+if TYPE_CHECKING:
+    from ..drivers.rig import RigFile
+
+READY, DARK, DISMISSED = "ready", "dark", "dismissed"
+# A run that is over sooner is spared the cost of loading the laser's driver twice.
+_PREPARE_AFTER_S = 1.0
+
+
+class Orders(TypedDict):
+    lock: str
+    folder: str
+    run_id: str
+    rig_path: str
+    rig_text: str
+    laser: bool
+
+
+def main() -> None:
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    parent = os.getppid()
+    if not (line := sys.stdin.buffer.readline()).endswith(b"\n"):
+        return
+    orders: Orders = json.loads(line)
+    heard: list[str] = []
+    listener = threading.Thread(
+        target=lambda: heard.extend(line.strip().decode() for line in sys.stdin.buffer), daemon=True
+    )
+    with FileLock(orders["lock"], timeout=10, mode=0o666):
+        with suppress(OSError):
+            print(READY, flush=True)
+        listener.start()
+        listener.join(_PREPARE_AFTER_S)
+        rig = _laser_rig(orders) if orders["laser"] else None
+        # A forked child of the run would keep the input open.
+        while listener.is_alive() and os.getppid() == parent:
+            listener.join(0.2)
+        if DISMISSED not in heard:
+            ending = _switch_off(rig) if rig and DARK not in heard else {}
+            _close_run(Path(orders["folder"]), orders["run_id"], ending)
+
+
+def _laser_rig(orders: Orders) -> "RigFile":
+    from ..drivers.rig import rig_from_text
+
+    return rig_from_text(orders["rig_text"], Path(orders["rig_path"]), only="laser")
+
+
+def _switch_off(rig: "RigFile") -> dict[str, Any]:
+    """What there is to record."""
+    from .laser_off import LASER_MAY_BE_ON, take_laser_and_switch_off
+
+    if failure := take_laser_and_switch_off(rig):
+        _say(warning := f"{LASER_MAY_BE_ON} ({failure})")
+        return {"laser_off": "NOT CONFIRMED", "warnings": [warning]}
+    _say("photherm was killed. Its guard has switched the laser off.")
+    return {"laser_off": "confirmed"}
+
+
+def _close_run(folder: Path, run_id: str, ending: dict[str, Any]) -> None:
+    from ..files.errors import FileError
+    from ..files.run import KILLED, is_run, now, stored_record
+    from ..files.run_writer import RunWriter
+    from .reporting import write_reports
+    from .results import Results
+
+    try:
+        if not is_run(folder) or stored_record(folder).id != run_id:
+            return
+        with closing(RunWriter(folder)) as writer:
+            record = writer.record
+            if record.status == "finished":
+                return
+            if record.status == "running":
+                ending |= {"status": "failed", "reason": KILLED, "ended": now()}
+            writer.flush()
+            writer.update(**ending | {"warnings": [*record.warnings, *ending.get("warnings", [])]})
+            for warning in write_reports(writer.snapshot(), Results(warnings=tuple(writer.record.warnings))):
+                _say(warning)
+    except FileError as error:
+        _say(f"The guard could not mark the run as killed: {error}")
+
+
+def _say(text: str) -> None:
+    with suppress(OSError, ValueError):  # The terminal may have gone too.
+        print(text, file=sys.stderr, flush=True)
+
+
+if __name__ == "__main__":
+    main()
+    # A thread may still be waiting for input or for the laser.
+    os._exit(0)
