@@ -1,197 +1,133 @@
 """The cantilever's ring-down after each laser pulse, reduced to an amplitude."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from .cantilever_modes import MOST_MODES, TYPICAL_Q, fast_length
 from .errors import InputError
-from .optics import Complexes
+from .ringdown_sweep import REACH, Sweep
 from .spectrum import Floats
 
 __all__ = ["Ringdowns", "fft_amplitudes", "fft_spectrum", "find_modes", "ringdown_amplitudes"]
 
 FEWEST_SAMPLES = 32
-MOST_MODES = 5
-TYPICAL_Q = 30.0
-# Below this Q a term is a settling baseline, not a resonance.
-LOWEST_Q = 2.0
-# A mode's FFT peak over the spectrum's median. Noise alone reaches about 4.
-DETECTION_RATIO = 6.0
+FFT_PADDING = 4
+NO_MODE = "no cantilever mode stands above the noise: check the tip's contact and the laser's focus"
 
 
 @dataclass(frozen=True, eq=False)
 class Ringdowns:
-    """For each trace, the strongest mode's signed envelope at the pulse and its standard uncertainty."""
+    """For each trace, the strongest mode's signed envelope at the pulse and its standard uncertainty.
+
+    `frequency_hz` and `q` are the sweep's means, weighted by signal power. The tracks have them for each trace.
+    """
 
     amplitude: Floats
     sigma: Floats
     frequency_hz: float
     q: float
     warnings: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class _Mode:
-    """Re(coefficient × exp(rate × sample number))."""
-
-    rate: complex
-    coefficient: complex
-
-    @property
-    def cycles_per_sample(self) -> float:
-        return abs(self.rate.imag) / (2 * math.pi)
-
-    @property
-    def q(self) -> float:
-        return abs(self.rate.imag) / (-2 * self.rate.real) if self.rate.real < 0 else math.inf
-
-    def wave(self, length: int) -> Complexes:
-        """The ring-down of unit amplitude, with its quadrature as the imaginary part."""
-        return np.exp(self.rate * np.arange(length) + 1j * np.angle(self.coefficient))
-
-    def peak_height(self, length: int) -> float:
-        return abs(self.coefficient) * float(np.abs(self.wave(length)).mean())
+    frequency_track_hz: Floats = field(default_factory=lambda: np.empty(0))
+    q_track: Floats = field(default_factory=lambda: np.empty(0))
 
 
 def fft_spectrum(trace: ArrayLike, sample_rate_hz: float) -> tuple[Floats, Floats]:
     """Frequencies in Hz, and magnitudes without the DC offset: a steady sine of 1 V reads 1."""
-    return _spectrum(_checked(trace, sample_rate_hz), sample_rate_hz, padding=1)
+    trace = checked_traces(trace, sample_rate_hz).astype(float)
+    length = trace.shape[-1]
+    magnitude = np.abs(np.fft.rfft(trace - trace.mean(axis=-1, keepdims=True))) * (2 / length)
+    return np.arange(magnitude.shape[-1], dtype=float) * (sample_rate_hz / length), magnitude
 
 
 def fft_amplitudes(trace: ArrayLike, sample_rate_hz: float, frequencies_hz: ArrayLike) -> Floats:
     """The height of the FFT peak within 3 % of each frequency; NaN for one that is not in the spectrum."""
-    padding = 4
-    frequency, magnitude = _spectrum(_checked(trace, sample_rate_hz), sample_rate_hz, padding)
-    centres = np.atleast_1d(np.asarray(frequencies_hz, dtype=float))
-    heights = np.full((*magnitude.shape[:-1], centres.size), np.nan)
+    trace = checked_traces(trace, sample_rate_hz)
+    step, transform = padded_spectrum(trace - trace.mean(axis=-1, keepdims=True))
+    centres = np.atleast_1d(np.asarray(frequencies_hz, dtype=float)) / sample_rate_hz
+    heights = np.full((*trace.shape[:-1], centres.size), np.nan)
     for position, centre in enumerate(centres):
-        if 0 < centre <= frequency[-1]:
-            reach = max(0.03 * centre, padding * frequency[1])
-            low, high = np.searchsorted(frequency, [centre - reach, centre + reach])
-            heights[..., position] = magnitude[..., low:high].max(axis=-1)
+        if 0 < centre <= 0.5:
+            heights[..., position] = np.abs(transform[..., peak_window(centre / step)]).max(axis=-1)
     return heights
 
 
+def padded_spectrum(centred: NDArray[np.floating]) -> tuple[float, NDArray[np.complex64]]:
+    """The step in cycles per sample, and a transform fine enough to read peak heights from."""
+    length = centred.shape[-1]
+    size = FFT_PADDING * fast_length(length)
+    return 1 / size, np.asarray(scipy.fft.rfft(np.multiply(centred, 2 / length, dtype=np.float32), size))
+
+
+def peak_window(centre: float, share: float = 0.03) -> slice:
+    """The bins of `padded_spectrum` around one."""
+    reach = max(share * centre, FFT_PADDING)
+    return slice(max(math.ceil(centre - reach), 0), math.ceil(centre + reach))
+
+
 def find_modes(traces: ArrayLike, sample_rate_hz: float, count: int = 3) -> Floats:
-    """The frequencies in Hz of up to `count` modes that stand above the noise, highest FFT peak first."""
+    """The frequencies in Hz of up to `count` modes that stand above the noise, strongest first."""
     if count < 1:
         raise InputError(f"the number of modes must be at least 1, not {count}")
-    traces = np.atleast_2d(_checked(traces, sample_rate_hz))
-    traces = traces[np.isfinite(traces).all(axis=1)]
-    modes = _fit_modes(_common_shape(traces), max(count, MOST_MODES)) if len(traces) else []
-    return sample_rate_hz * np.array([mode.cycles_per_sample for mode in modes if mode.q > LOWEST_Q][:count])
+    sweep, _ = _sweep(traces, sample_rate_hz)
+    found = [mode.cycles_per_sample for mode in sweep.modes() if mode.rings(sweep.length)] if sweep else []
+    return sample_rate_hz * np.array(found[: min(count, MOST_MODES)])
 
 
-def ringdown_amplitudes(traces: ArrayLike, sample_rate_hz: float) -> Ringdowns:
-    """Project each trace of one sweep, shape (M, T), on the strongest mode that the sweep shows.
+def ringdown_amplitudes(traces: ArrayLike, sample_rate_hz: float, *, near_hz: float | None = None) -> Ringdowns:
+    """Fit the traces of one sweep, shape (M, T), with the modes that they share, which may drift.
 
-    Each trace starts at the laser pulse. The estimate is linear in the trace, so it averages zero where
+    Each trace starts at the laser pulse, and the rows are in the order of their measurement. The amplitude
+    is that of the mode with the most energy, or of the one nearest to `near_hz`. It averages zero where
     nothing absorbs. A trace that holds a NaN gives NaN.
     """
-    traces = np.atleast_2d(_checked(traces, sample_rate_hz))
-    amplitude, sigma = np.full((2, len(traces)), np.nan)
-    whole = np.isfinite(traces).all(axis=1)
-    traces = traces[whole]
-    modes = _fit_modes(_common_shape(traces), MOST_MODES) if len(traces) else []
-    if not modes or modes[0].q <= LOWEST_Q:
-        warning = "no cantilever mode stands above the noise: check the tip's contact and the laser's focus"
-        return Ringdowns(amplitude, sigma, math.nan, math.nan, (warning,))
+    if near_hz is not None and not 0 < near_hz < math.inf:
+        raise InputError(f"the mode's frequency must be positive, not {near_hz:g} Hz")
+    sweep, whole = _sweep(traces, sample_rate_hz)
+    amplitude, sigma, frequency_hz, q = np.full((4, whole.size), np.nan)
+    modes = sweep.modes(near_hz and near_hz / sample_rate_hz) if sweep else []
+    if not (sweep and modes):
+        if sweep:
+            # Any wave reads the noise. One picked from these traces would read too much of it.
+            angular = 2 * math.pi * min(near_hz / sample_rate_hz if near_hz else 1 / 64, 0.45)
+            fit = sweep.project(complex(-angular / (2 * TYPICAL_Q), angular))
+            amplitude[whole], sigma[whole] = fit.amplitude, fit.sigma
+        return Ringdowns(amplitude, sigma, math.nan, math.nan, (NO_MODE,), frequency_hz, q)
 
-    length = traces.shape[1]
-    strongest, *others = (mode.wave(length) for mode in modes)
-    basis = np.array([strongest.real, np.ones(length), *np.real(others), *np.imag(others)])
-    filters = np.linalg.pinv(basis)
-    coefficients = traces @ filters
-    residual = traces - coefficients @ basis
-    noise = np.sqrt(np.einsum("mt,mt->m", residual, residual) / (length - len(basis)))
-    amplitude[whole], sigma[whole] = coefficients[:, 0], noise * np.linalg.norm(filters[:, 0])
-    return Ringdowns(amplitude, sigma, modes[0].cycles_per_sample * sample_rate_hz, modes[0].q)
+    fit = sweep.fit(modes)
+    amplitude[whole], sigma[whole] = fit.amplitude, fit.sigma
+    frequency_hz[whole] = fit.rate.imag * sample_rate_hz / (2 * math.pi)
+    q[whole] = fit.rate.imag / (-2 * fit.rate.real)
+    snr = fit.amplitude / fit.sigma
+    weight = (fit.amplitude / np.abs(fit.amplitude).max()) ** 2
+    warnings = []
+    if (snr < -6).any():
+        warnings.append("some ring-downs are in opposite phase and read negative: check the trigger")
+    if (np.abs(fit.rate.imag / modes[0].rate.imag - 1)[snr > 6] > 0.9 * REACH).any():
+        warnings.append("the contact resonance moved too far to be followed: check the tip's contact")
+    mean_hz, mean_q = (float(np.average(track[whole], weights=weight)) for track in (frequency_hz, q))
+    return Ringdowns(amplitude, sigma, mean_hz, mean_q, tuple(warnings), frequency_hz, q)
 
 
-def _checked(traces: ArrayLike, sample_rate_hz: float) -> Floats:
+def _sweep(traces: ArrayLike, sample_rate_hz: float) -> tuple[Sweep | None, NDArray[np.bool_]]:
+    traces = np.atleast_2d(checked_traces(traces, sample_rate_hz))
+    whole = np.asarray(np.isfinite(traces).all(axis=1))
+    if not whole.any():
+        return None, whole
+    return Sweep(traces if whole.all() else traces[whole], np.flatnonzero(whole).astype(float)), whole
+
+
+def checked_traces(traces: ArrayLike, sample_rate_hz: float) -> NDArray[np.floating]:
     if not 0 < sample_rate_hz < math.inf:
         raise InputError(f"the sample rate must be positive, not {sample_rate_hz:g} Hz")
     try:
-        traces = np.asarray(traces, dtype=float)
+        traces = np.asarray(traces)
+        traces = traces if traces.dtype == np.float32 else traces.astype(float, casting="same_kind", copy=False)
     except (TypeError, ValueError):
-        raise InputError("the traces must be numbers, and all of one length") from None
+        raise InputError("the traces must be real numbers, and all of one length") from None
     if traces.ndim not in (1, 2) or traces.shape[-1] < FEWEST_SAMPLES:
         raise InputError(f"each trace must be a row of {FEWEST_SAMPLES} or more samples, not {traces.shape}")
     return traces
-
-
-def _spectrum(trace: Floats, sample_rate_hz: float, padding: int) -> tuple[Floats, Floats]:
-    length = trace.shape[-1]
-    transform = np.fft.rfft(trace - trace.mean(axis=-1, keepdims=True), padding * length)
-    frequency = np.arange(transform.shape[-1], dtype=float) * (sample_rate_hz / (padding * length))
-    return frequency, np.abs(transform) * (2 / length)
-
-
-def _common_shape(traces: Floats) -> Floats:
-    """The traces added up, each weighted by its share of what they have in common."""
-    centred = traces - traces.mean(axis=1, keepdims=True)
-    shape = centred.mean(axis=0)
-    for _ in range(2):
-        shares = centred @ shape
-        if not shares.any():
-            break
-        shape = shares @ centred / np.abs(shares).sum()
-    return shape
-
-
-def _fit_modes(shape: Floats, most: int) -> list[_Mode]:
-    """Damped sines, added one by one at the highest peak that is left. Strongest resonance first."""
-    length, scale = shape.size, float(np.abs(shape).max())
-    if scale == 0:
-        return []
-    modes: list[_Mode] = []
-    shape = residual = shape / scale
-    for _ in range(min(most, length // 16)):
-        frequency, magnitude = _spectrum(residual, 1.0, padding=2)
-        floor = DETECTION_RATIO * np.median(magnitude)
-        for mode in modes:
-            # What a drifting resonance leaves beside itself is no second mode.
-            reach = max(3 * abs(mode.rate.real) / math.pi, 3 / length)
-            magnitude[np.abs(frequency - mode.cycles_per_sample) < reach] = 0
-            floor = max(floor, 1e-3 * mode.peak_height(length))
-        peak = int(magnitude[1:].argmax()) + 1
-        if magnitude[peak] <= floor:
-            break
-        angular = 2 * math.pi * frequency[peak]
-        rate = complex(-angular / (2 * TYPICAL_Q), angular)
-        wave = _Mode(rate, 1).wave(length)
-        guess = _Mode(rate, complex(2 * np.vdot(wave, residual) / np.vdot(wave, wave)))
-        modes, residual = _refine([*modes, guess], shape)
-    return sorted(modes, key=lambda mode: (mode.q > LOWEST_Q, mode.peak_height(length)), reverse=True)
-
-
-def _refine(modes: list[_Mode], shape: Floats) -> tuple[list[_Mode], Floats]:
-    """Least squares of all modes and an offset together. Returns the modes and what they leave."""
-    time = np.arange(shape.size)
-
-    def unpack(parameters: Floats) -> tuple[Complexes, Complexes, Complexes]:
-        rates, coefficients = parameters[1:].copy().view(complex).reshape(2, -1)
-        # A trial step must not grow into an overflow.
-        rates -= np.maximum(np.real(rates) - 1 / shape.size, 0)
-        return rates, coefficients, np.exp(np.outer(rates, time))
-
-    def misfit(parameters: Floats) -> Floats:
-        _, coefficients, waves = unpack(parameters)
-        return parameters[0] + (coefficients @ waves).real - shape
-
-    def slopes(parameters: Floats) -> Floats:
-        _, coefficients, waves = unpack(parameters)
-        by_complex = np.vstack([coefficients[:, None] * time * waves, waves])
-        rows = np.ones((parameters.size, shape.size))
-        rows[1::2], rows[2::2] = by_complex.real, -by_complex.imag
-        return rows.T
-
-    start = np.array([mode.rate for mode in modes] + [mode.coefficient for mode in modes]).view(float)
-    fit = scipy.optimize.least_squares(
-        misfit, np.r_[0.0, start], slopes, method="lm", x_scale="jac", ftol=1e-6, max_nfev=25
-    )
-    rates, coefficients, _ = unpack(fit.x)
-    return [_Mode(complex(r), complex(c)) for r, c in zip(rates, coefficients, strict=True)], -fit.fun
