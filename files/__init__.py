@@ -3,6 +3,7 @@
 from .contents import Contents, Cube, Curve, Image
 from .errors import FileError
 from .optical_constants import load_material
+from .picking import pair_polarizations
 from .reading import read, read_spectrum
 from .run import Run, open_run
 
@@ -15,6 +16,7 @@ __all__ = [
     "Run",
     "load_material",
     "open_run",
+    "pair_polarizations",
     "read",
     "read_spectrum",
 ]

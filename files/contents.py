@@ -106,7 +106,8 @@ class Contents:
     """Everything in one file, with values as stored.
 
     `metadata`, here and in each item, holds the file's own settings as plain text and numbers.
-    `warnings` name what the file holds but was left out, or is incomplete.
+    `warnings` name what the file holds but was left out, or is incomplete. One that concerns a single item
+    begins with its label in single quotes.
     """
 
     format: str

@@ -6,6 +6,7 @@ MAX_FILE_BYTES = 2**30
 MAX_TEXT_BYTES = 2**28  # a text table, which takes many times its size to parse
 MAX_UNPACKED_BYTES = 2**30
 MAX_NESTING = 64
+MAX_XML_ELEMENTS = 3_000_000
 MAX_POINTS = 10_000_000  # in one spectrum
 MAX_VALUES = 150_000_000  # in one file
 MAX_ITEMS = 200_000  # spectra, images or blocks in one file

@@ -7,74 +7,81 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..analysis.errors import InputError
 from ..analysis.plugins import load_plugins
 from ..analysis.spectrum import Spectrum
 from . import limits
 from .contents import Contents
 from .errors import FileError
+from .picking import pick_spectrum
 
 log = logging.getLogger(__name__)
 
 READERS = "photherm.readers"
 _LAST_RESORT = "text"
-_CHOICES_SHOWN = 12
 
 
 def read(path: str | PathLike[str]) -> Contents:
     """Everything in a file. Its content decides the format."""
     path = Path(path)
-    with reading_from(path) as content:
-        return _reader_of(content).read(path, content)
+    # Damaged bytes make overflows and NaNs, which the readers look for themselves.
+    with reading_from(path) as content, np.errstate(all="ignore"):
+        name, reader = _reader_of(content)
+        try:
+            contents = reader.read(path, content)
+        except (InputError, OSError):
+            raise
+        except MemoryError as error:
+            raise InputError("it does not fit into this computer's memory") from error
+        except Exception as error:
+            raise InputError(f"the reader {name!r} failed on it: {type(error).__name__}: {error}") from error
+        if not isinstance(contents, Contents):
+            raise InputError(f"the reader {name!r} gave a {type(contents).__name__}, not Contents")
+        return contents
 
 
-def _reader_of(content: bytes) -> Any:
+def _reader_of(content: bytes) -> tuple[str, Any]:
     readers = load_plugins(READERS, lambda reader: callable(reader.read))
     last_resort = readers.pop(_LAST_RESORT, None)
-    for name, reader in readers.items():
+    # Ours first, so that installing a plugin cannot change what a known format means.
+    for name in sorted(readers, key=lambda name: not _is_ours(readers[name])):
         try:
-            if reader.recognizes(content):
-                return reader
-        except Exception as error:  # noqa: BLE001
+            if readers[name].recognizes(content):
+                return name, readers[name]
+        except (Exception, SystemExit) as error:  # noqa: BLE001
             log.warning("Warning: the reader %r is broken: %r. It is skipped.", name, error)
     if last_resort is None:
         raise InputError("no installed reader recognizes it")
     limits.require_size(len(content), limits.MAX_TEXT_BYTES)
-    return last_resort
+    return _LAST_RESORT, last_resort
+
+
+def _is_ours(reader: Any) -> bool:
+    return getattr(reader, "__name__", "").startswith("photherm.")
 
 
 def read_spectrum(
     path: str | PathLike[str], pick: str | int | None = None, prefer: str | Sequence[str] = ()
 ) -> Spectrum:
-    """The one spectrum of a file that a job needs.
+    """The one spectrum of a file that a job needs. Warnings about it, or the whole file, are logged.
 
-    `pick` is the user's choice: a label, or a number from 1. Without it, a file of several spectra gives
-    the only one that has the first matching label or quantity in `prefer`.
+    `pick` is the user's choice: a label, a number from 1, or a cube's pixel as "[row,column]". Without it,
+    a file of several spectra gives the only one that has the first matching label or quantity in `prefer`,
+    or else the only one that is not auxiliary.
     """
-    spectra = read(path).spectra
-    if not spectra:
-        raise FileError(f"{path} holds no spectrum")
-    choices = ", ".join(f"{n} '{each.label}'" for n, each in enumerate(spectra[:_CHOICES_SHOWN], 1))
-    if len(spectra) > _CHOICES_SHOWN:
-        choices += f", and so on to {len(spectra)}"
-    if pick is not None:
-        found = [each for each in spectra if isinstance(pick, str) and _same(each.label, pick)]
-        found = found or [each for number, each in enumerate(spectra, 1) if str(number) == str(pick)]
-        if len(found) != 1:
-            raise FileError(
-                f"{path} has {len(found) or 'no'} spectra called '{pick}'; pick one of: {choices}"
-            )
-        return found[0]
-    if len(spectra) == 1:
-        return spectra[0]
-    for wish in [prefer] if isinstance(prefer, str) else prefer:
-        found = [each for each in spectra if _same(each.label, wish)]
-        found = found or [each for each in spectra if _same(each.quantity, wish)]
-        if len(found) == 1:
-            return found[0]
-        if found:
-            break
-    raise FileError(f"{path} holds {len(spectra)} spectra; pick one by number or label: {choices}")
+    contents = read(path)
+    try:
+        spectrum = pick_spectrum(contents, pick, prefer)
+    except InputError as error:
+        raise FileError(f"{path} {error}") from None
+    if not spectrum.values.size:
+        raise FileError(f"{path}: '{spectrum.label}' has no points")
+    for warning in contents.warnings:
+        if not warning.startswith("'") or warning.startswith(f"'{spectrum.label}'"):
+            log.warning("Warning: %s: %s", path, warning)
+    return spectrum
 
 
 @contextmanager
@@ -92,8 +99,4 @@ def reading_from(path: Path) -> Iterator[bytes]:
     except OSError as error:
         raise FileError(f"cannot read {path}: {error.strerror or error}") from error
     except InputError as error:
-        raise FileError(f"cannot read {path}: {error}") from error
-
-
-def _same(one: str, other: str) -> bool:
-    return one.strip().casefold() == other.strip().casefold()
+        raise FileError(f"cannot read {path}: {' '.join(str(error).split())}") from error
