@@ -1,5 +1,7 @@
 """Light in a stack of flat, coherent, isotropic layers: the transfer-matrix method."""
 
+import cmath
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -31,19 +33,19 @@ def absorptance(
     """
     if polarization not in ("s", "p"):
         raise InputError(f'the polarization must be "s" or "p", not {polarization!r}')
-    wavenumber = _checked("wavenumber", wavenumber, float)
-    angle_deg = _checked("angle of incidence", angle_deg, float)
     if not (np.iterable(indices) and np.iterable(thicknesses_nm)):
         raise InputError("indices and thicknesses_nm must be lists, with one entry for each medium or layer")
+    wavenumber = _checked("wavenumber", wavenumber, float)
+    angle_deg = _checked("angle of incidence", angle_deg, float)
     media = [_checked("refractive index", index, complex) for index in indices]
     layers_nm = [_checked("thickness", thickness, float) for thickness in thicknesses_nm]
     _check_stack(wavenumber, media, layers_nm, angle_deg)
+    shapes = {getattr(each, "shape", ()) for each in (wavenumber, angle_deg, *media, *layers_nm)} - {()}
     try:
-        shape = np.broadcast_shapes(*(array.shape for array in (wavenumber, angle_deg, *media, *layers_nm)))
+        shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
     except ValueError:
         raise InputError("the wavenumbers, indices, thicknesses and angles differ in length") from None
-    media[0] = np.real(media[0])
-    media[-1] = np.real(media[-1]) + 1j * np.abs(np.imag(media[-1]))
+    media[0], media[-1] = media[0].real, media[-1].real + 1j * abs(media[-1].imag)
     absorbed = np.empty((len(layers_nm), *shape))
     for position, layer in enumerate(
         absorbed_in_layers(wavenumber, media, layers_nm, angle_deg, polarization)
@@ -56,30 +58,30 @@ def absorbed_in_layers(
     wavenumber: Any, media: Sequence[Any], layers_nm: Sequence[Any], angle_deg: Any, polarization: str
 ) -> list[Floats]:
     """`absorptance` without its checks, for fits. The incident index must be real."""
-    angle = np.radians(angle_deg)
-    along_squared = (media[0] * np.sin(angle)) ** 2
-
-    def weight(index: Any) -> Any:
-        return 1.0 if polarization == "s" else index * index
+    angle = angle_deg * (math.pi / 180)
+    along_squared, is_p = (media[0] * np.sin(angle)) ** 2, polarization == "p"
 
     # The two fields along an interface, carried from the exit back to the entrance. Each layer's matrix
     # is multiplied by exp(iδ), which keeps it finite however opaque the layer is.
-    field, partner = 1.0 + 0j, _normal_index(media[-1], along_squared) / weight(media[-1])
+    permittivity = media[-1] * media[-1]
+    field, partner = 1.0 + 0j, normal_index(permittivity, along_squared) / (permittivity if is_p else 1.0)
     fluxes, attenuations = [partner.real], []
     for index, thickness_nm in zip(media[-2:0:-1], layers_nm[::-1], strict=True):
-        normal, layer_weight = _normal_index(index, along_squared), weight(index)
-        twice_phase = (4 * np.pi * CM_PER_NM * thickness_nm * wavenumber) * normal
-        sine = -0.5 * np.expm1(1j * twice_phase)
-        cosine, admittance = 1 - sine, normal / layer_weight
+        permittivity = index * index
+        normal = normal_index(permittivity, along_squared)
+        depth = (2 * math.pi * CM_PER_NM * thickness_nm) * wavenumber
+        sine, attenuation = _damped_sine(depth * normal.real, depth * normal.imag)
+        cosine, admittance = 1 - sine, normal / permittivity if is_p else normal
         field, partner = (
             cosine * field + sine / admittance * partner,
             cosine * partner + sine * admittance * field,
         )
-        fluxes.append((partner * np.conj(field)).real)
-        attenuations.append(np.exp(-twice_phase.imag))
+        fluxes.append((partner * field.conjugate()).real)
+        attenuations.append(attenuation)
 
-    incident_admittance = media[0] * np.cos(angle) / weight(media[0])
-    scale = 4 * incident_admittance / np.abs(incident_admittance * field + partner) ** 2
+    incident_admittance = np.cos(angle) * (1 / media[0] if is_p else media[0])
+    incident = incident_admittance * field + partner
+    scale = 4 * incident_admittance / (incident * incident.conjugate()).real
     absorbed = []
     for entering, leaving, attenuation in zip(fluxes[:0:-1], fluxes[-2::-1], attenuations[::-1], strict=True):
         absorbed.append(scale * (entering - leaving * attenuation))
@@ -87,43 +89,69 @@ def absorbed_in_layers(
     return absorbed
 
 
-def _normal_index(index: Any, along_squared: Any) -> Complexes:
+def normal_index(permittivity: Any, along_squared: Any) -> Any:
     """n cos θ in a medium, on the branch that decays away from the light."""
-    normal = np.sqrt(index * index - along_squared + 0j)
-    normal = np.where(normal.imag < 0, -normal, normal)
-    # At the critical angle it is zero, and a layer's matrix has sin δ / (n cos θ), whose limit is finite.
-    return np.where(normal == 0, 1e-30j, normal)
+    # At the critical angle it would be zero, and a layer's matrix has sin δ / (n cos θ), whose limit is finite.
+    square = permittivity - (along_squared - 1e-60j)
+    if not isinstance(square, np.ndarray):
+        root = cmath.sqrt(square)
+        return -root if root.imag < 0 else root
+    # Real functions use vector instructions, and the complex ones do not.
+    larger = np.sqrt(0.5 * (np.abs(square) + np.abs(square.real)))
+    smaller, travelling = 0.5 * np.abs(square.imag) / larger, square.real > 0
+    root = np.empty(square.shape, complex)
+    root.real = np.copysign(np.where(travelling, larger, smaller), square.imag)
+    root.imag = np.where(travelling, smaller, larger)
+    return root
 
 
-def _checked(name: str, value: ArrayLike, kind: type) -> NDArray[Any]:
-    try:
-        array = np.asarray(value).astype(kind, casting="same_kind", copy=False)
-    except (TypeError, ValueError):
-        raise InputError(f"the {name} must be a number or an array of numbers") from None
-    if not np.isfinite(array).all():
+def _damped_sine(real: Any, imag: Any) -> tuple[Any, Any]:
+    """(1 − exp(2iδ)) / 2 and |exp(2iδ)|, without cancellation for a small δ."""
+    loss, tangent = np.expm1(-2 * imag), np.tan(real)
+    attenuation = 1 + loss
+    common = attenuation * tangent / (1 + tangent * tangent)
+    sine = np.empty(np.shape(common), complex)
+    sine.real, sine.imag = common * tangent - 0.5 * loss, -common
+    return sine, attenuation
+
+
+def _checked(name: str, value: Any, kind: type) -> Any:
+    """An array, or for a single number a Python one, which is many times quicker to check."""
+    if isinstance(value, int | float | kind):
+        number = kind(value)
+        finite = cmath.isfinite(number)
+    else:
+        try:
+            number = np.asarray(value).astype(kind, casting="same_kind", copy=False)
+        except (TypeError, ValueError):
+            raise InputError(f"the {name} must be a number or an array of numbers") from None
+        finite = np.count_nonzero(np.isfinite(number)) == number.size
+    if not finite:
         raise InputError(f"the {name} must be finite, but is NaN or infinite")
-    return array
+    return number
 
 
-def _check_stack(
-    wavenumber: Floats, media: list[Complexes], layers_nm: list[Floats], angle_deg: Floats
-) -> None:
+def _any(condition: Any) -> bool:
+    return condition if isinstance(condition, bool) else bool(np.count_nonzero(condition))
+
+
+def _check_stack(wavenumber: Any, media: list[Any], layers_nm: list[Any], angle_deg: Any) -> None:
     if len(media) < 3 or len(media) != len(layers_nm) + 2:
         raise InputError(
             "a stack needs one or more inner layers, and two more indices than thicknesses, "
             f"but has {len(media)} indices and {len(layers_nm)} thicknesses"
         )
-    if (wavenumber <= 0).any():
+    if _any(wavenumber <= 0):
         raise InputError("the wavenumber must be positive")
-    if any((thickness < 0).any() for thickness in layers_nm):
+    if any(_any(thickness < 0) for thickness in layers_nm):
         raise InputError("a layer's thickness is negative")
-    if ((angle_deg < 0) | (angle_deg >= 90)).any():
+    if _any((angle_deg < 0) | (angle_deg >= 90)):
         raise InputError("the angle of incidence must be at least 0° and below 90°")
-    if (media[0].real <= 0).any() or (np.abs(media[0].imag) > TRANSPARENT_KAPPA).any():
+    if _any(media[0].real <= 0) or _any(abs(media[0].imag) > TRANSPARENT_KAPPA):
         raise InputError("the incident medium must be transparent, with a real, positive refractive index")
     for index in media[1:]:
-        if (index.real < 0).any() or (index == 0).any():
+        if _any(index.real <= 0) and _any((index.real < 0) | (index == 0)):
             raise InputError("a refractive index is zero or negative")
         # A measured κ dips below zero by its noise; one that is mostly negative has the wrong sign.
-        if -index.imag.min(initial=0) > index.imag.max(initial=0):
+        if _any(index.imag < 0) and -np.min(index.imag) > np.max(index.imag):
             raise InputError("a medium has negative κ: write the index as n + iκ, with κ ≥ 0 for absorption")
