@@ -22,6 +22,7 @@ COMMANDS = (
     "pause",
     "resume",
     "off",
+    "info",
 )
 
 
