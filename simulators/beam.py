@@ -53,6 +53,9 @@ class WavePlate:
         self.arrives_at = self._clock.start("polarizer", 0.2 + 0.74 * abs(angle_deg - self.angle_deg) / 360)
         self._from_deg, self.angle_deg = self.angle_deg, angle_deg
 
+    def set_by_hand(self, angle_deg: float) -> None:
+        self.angle_deg = self._from_deg = angle_deg
+
     def s_share(self, moment: float) -> float:
         angle_deg = self.angle_deg if moment >= self.arrives_at else self._from_deg
         return math.cos(2 * math.radians(angle_deg)) ** 2

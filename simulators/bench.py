@@ -3,6 +3,7 @@
 import json
 import time
 import zlib
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,13 +11,37 @@ import numpy as np
 
 from ..analysis.materials import Material, library_material
 from .beam import Light, WavePlate, transmission
-from .cantilever import Cantilever
+from .cantilever import Cantilever, in_contact
 from .clock import Clock
 from .laser import Laser
 from .samples import Film, Particles
 from .settings import BenchSettings
 from .spectrometer import Spectrometer
+from .surfaces import Blend, Flat, Spot, Surface, Wedge
 from .thermopile import Thermopile
+from .tip import Tip
+
+# Assumed: the way that the sample creeps, as a unit vector; where z reads zero; and z's noise.
+DRIFT_DIRECTION = (0.8, 0.48, 0.36)
+PRISM_HEIGHT_NM = -812.0
+HEIGHT_NOISE_NM = 0.3
+
+
+class AgeingClock(Clock):
+    """Also knows how long hardware would have been at work, which is what drift follows."""
+
+    def __init__(self, instant: bool, speed: float) -> None:
+        super().__init__(instant, speed)
+        self._born_at, self._skipped_s = self.now(), 0.0
+
+    def start(self, role: str, hardware_s: float) -> float:
+        self._skipped_s += hardware_s
+        return super().start(role, hardware_s)
+
+    @property
+    def age_min(self) -> float:
+        """An instant bench counts the time that it skipped, so its drift is the same on any computer."""
+        return (self._skipped_s if self.instant else (self.now() - self._born_at) / self.scaled(1)) / 60
 
 
 class Bench:
@@ -27,17 +52,67 @@ class Bench:
             material = library_material(settings.material)
         self.folder = folder
         self.settings = settings
-        self.clock = Clock(settings.instant, settings.speed)
+        self.clock = AgeingClock(settings.instant, settings.speed)
         self.laser = Laser(self.clock, settings.laser_gap, self.write_state)
         self.wave_plate = WavePlate(self.clock)
         self.thermopile = Thermopile(self.clock)
         self.meter_in = False
-        self.film = Film(material or library_material("pmma"), settings.thickness_nm)
-        self.cantilever = Cantilever()
+        self.surface = self._make_surface(material or library_material("pmma"))
+        self.tip = Tip(self.clock)
+        self.probe = Cantilever()
+        """On a place of the usual stiffness, before any drift."""
+        self.followers: list[Callable[[float, float], None]] = []
+        """What else lags: each is told of every span of time in which nothing changed."""
+        self._height_noise = self.random("height")
+        self._caught_up_at = self.clock.now()
         particles = Particles(material or library_material("polystyrene"), settings.mass_ng)
         self.spectrometer = Spectrometer(particles, self.random("ftir"))
         self.hands_in_beam = 0
         """How often the operator reached in while the laser was emitting."""
+
+    def _make_surface(self, material: Material) -> Surface:
+        if self.settings.sample == "wedge":
+            return Wedge(material)
+        if self.settings.sample == "blend":
+            polymers = library_material("pmma"), library_material("polystyrene")
+            return Blend(polymers, self.settings.thickness_nm, self.random("blend"))
+        return Flat(material, self.settings.thickness_nm)
+
+    def thickness_nm(self, x_um: float, y_um: float) -> float:
+        """The truth, for tests: at these coordinates of the stage, before any drift."""
+        return self.surface.at(x_um, y_um).film.thickness_nm
+
+    def material(self, x_um: float, y_um: float) -> Material | None:
+        """The truth, likewise. None where the prism is bare."""
+        film = self.surface.at(x_um, y_um).film
+        return film.material if film.thickness_nm else None
+
+    @property
+    def drift_nm(self) -> tuple[float, float, float]:
+        """How far the sample has crept in x, y and height."""
+        crept_nm, (x, y, z) = self.settings.drift_nm_per_min * self.clock.age_min, DRIFT_DIRECTION
+        return crept_nm * x, crept_nm * y, crept_nm * z
+
+    def _under_tip(self, moment: float | None = None) -> Spot:
+        x_um, y_um = self.tip.position(self.clock.now() if moment is None else moment)
+        x_nm, y_nm, _ = self.drift_nm
+        return self.surface.at(x_um - x_nm / 1000, y_um - y_nm / 1000)
+
+    @property
+    def film(self) -> Film:
+        """Under the tip."""
+        return self._under_tip().film
+
+    @property
+    def cantilever(self) -> Cantilever:
+        """At the tip's place and time. In fine steps, so that `ringing` can be cached."""
+        drift_hz = self.settings.resonance_drift_hz_per_min * self.clock.age_min
+        return in_contact(self.probe, round(self._under_tip().stiffness * 40) / 40, round(drift_hz))
+
+    def height_nm(self) -> float:
+        """One reading of the engaged tip's height."""
+        noise_nm = HEIGHT_NOISE_NM * self._height_noise.standard_normal()
+        return PRISM_HEIGHT_NM + self.film.thickness_nm + self.drift_nm[2] + noise_nm
 
     @property
     def emitting(self) -> bool:
@@ -54,22 +129,29 @@ class Bench:
         s_energy_j, p_energy_j = energy_j * s_share * s, energy_j * (1 - s_share) * p
         return Light(laser.wavenumber, s_energy_j, p_energy_j, laser.chip.rate_hz, laser.chip.width_ns)
 
-    def absorbed_j(self, light: Light) -> float:
-        """What the sample under the tip takes from each pulse."""
-        if self.meter_in:
+    def absorbed_j(self, light: Light, moment: float | None = None) -> float:
+        """What the sample under the tip takes from each pulse. A lifted tip feels none of it."""
+        if self.meter_in or not self.tip.in_contact:
             return 0.0
-        s, p = self.film.absorbed(light.wavenumber)
+        s, p = self._under_tip(moment).film.absorbed(light.wavenumber)
         return s * light.s_energy_j + p * light.p_energy_j * self.settings.p_gain
 
     def catch_up(self) -> None:
         """Bring what lags up to the present."""
-        head, now = self.thermopile, self.clock.now()
-        changes = (
-            at for at in (self.laser.tuned_at, self.wave_plate.arrives_at) if head.updated_at < at < now
-        )
-        for until in (*sorted(changes), now):
-            watts = self.light(head.updated_at).watts if self.meter_in else 0.0
-            head.expose(watts, self.laser.wavenumber, until)
+        since, now = self._caught_up_at, self.clock.now()
+        ends = self.laser.tuned_at, self.wave_plate.arrives_at, self.tip.arrives_at
+        for until in (*sorted(at for at in ends if since < at < now), now):
+            watts = self.light(since).watts if self.meter_in else 0.0
+            self.thermopile.expose(watts, self.laser.wavenumber, until)
+            for follow in self.followers:
+                follow(since, until)
+            since = self._caught_up_at = until
+
+    def waited_s(self, last_read_at: float, needed_s: float) -> float:
+        """How much of the wait before a reading was an instrument's own time, which it needs to settle."""
+        now = self.clock.now()
+        steady_since = max(last_read_at, min(self.laser.tuned_at, now), min(self.tip.arrives_at, now))
+        return 0.0 if self.clock.instant else min(now - steady_since, needed_s)
 
     def set_interlock(self, closed: bool) -> None:
         with self.clock.lock:

@@ -1,6 +1,8 @@
 """An AFM cantilever in contact, kicked by the sample's expansion at each pulse."""
 
-from dataclasses import dataclass
+import cmath
+import math
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -24,7 +26,31 @@ class Cantilever:
     """White, in each sample of a single record."""
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=256)
+def in_contact(cantilever: Cantilever, stiffness: float, drift_hz: float) -> Cantilever:
+    """On a place that is softer (to −1) or stiffer (to 1) than usual. The effects are assumed."""
+    drift = min(max(drift_hz / cantilever.modes[0].frequency_hz, -0.3), 0.3)
+    tuning = (1 + 0.03 * stiffness) * (1 + drift)
+    damping, gain = 1 + 0.2 * stiffness, 1 + 0.35 * stiffness
+    modes = (Mode(m.frequency_hz * tuning, m.q * damping, m.volts_per_joule * gain) for m in cantilever.modes)
+    return replace(cantilever, modes=tuple(modes))
+
+
+@lru_cache(maxsize=256)
+def harmonic_of_ringing(cantilever: Cantilever, rate_hz: float, width_ns: float, harmonic: int) -> complex:
+    """The term of `ringing`'s Fourier series at harmonic × rate: c in Re(c·exp(iωt)), in volts per joule."""
+    omega = 2 * math.pi * harmonic * rate_hz
+    turn = omega * width_ns * 1e-9
+    pulse = (1 - cmath.exp(-1j * turn)) / (1j * turn)
+    response = 0j
+    for mode in cantilever.modes:
+        natural, decay = 2 * math.pi * mode.frequency_hz, math.pi * mode.frequency_hz / mode.q
+        response += mode.volts_per_joule * natural / ((decay + 1j * omega) ** 2 + natural**2)
+    return 2 * rate_hz * pulse * response
+
+
+# Large enough for all the contacts of one map.
+@lru_cache(maxsize=96)
 def ringing(
     cantilever: Cantilever, rate_hz: float, width_ns: float, start_s: float, step_s: float, samples: int
 ) -> NDArray[np.float64]:

@@ -1,19 +1,20 @@
 """What absorbs the light: a film on a prism, and particles on a nitride membrane."""
 
+import cmath
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..analysis.materials import Material
-from ..analysis.optics import absorptance
 
 PRISM_INDEX = 2.4
 ANGLE_DEG = 45.0
 ASSUMED_DENSITY_G_PER_CM3 = 1.0
 _FADE = 60.0  # cm⁻¹
+_ALONG_SQUARED = (PRISM_INDEX * math.sin(math.radians(ANGLE_DEG))) ** 2
 
 
 def continued_index(material: Material, wavenumber: NDArray[np.float64]) -> NDArray[np.complex128]:
@@ -23,6 +24,11 @@ def continued_index(material: Material, wavenumber: NDArray[np.float64]) -> NDAr
     return index.real + 1j * index.imag * np.exp(-(((wavenumber - inside) / _FADE) ** 2))
 
 
+@lru_cache(maxsize=16384)
+def _permittivity(material: Material, wavenumber: float) -> complex:
+    return complex(continued_index(material, np.array([wavenumber]))[0]) ** 2
+
+
 @dataclass(frozen=True, eq=False)
 class Film:
     """A flat film, lit through the prism in total reflection, with air above."""
@@ -30,18 +36,20 @@ class Film:
     material: Material
     thickness_nm: float
 
-    @cached_property
-    def _spectra(self) -> tuple[NDArray[np.float64], ...]:
-        wavenumber = np.arange(750, 2000, 0.25)
-        indices = [PRISM_INDEX, continued_index(self.material, wavenumber), 1.0]
-        s = absorptance(wavenumber, indices, [self.thickness_nm], angle_deg=ANGLE_DEG, polarization="s")
-        p = absorptance(wavenumber, indices, [self.thickness_nm], angle_deg=ANGLE_DEG, polarization="p")
-        return wavenumber, np.ascontiguousarray(s[0]), np.ascontiguousarray(p[0])
-
     def absorbed(self, wavenumber: float) -> tuple[float, float]:
-        """The absorbed fractions of s and of p."""
-        grid, s, p = self._spectra
-        return float(np.interp(wavenumber, grid, s)), float(np.interp(wavenumber, grid, p))
+        """The absorbed fractions of s and of p: all that is not reflected.
+
+        This is the transfer matrix of one layer, written out in plain numbers because maps call it often.
+        """
+        media = (PRISM_INDEX**2, _permittivity(self.material, wavenumber), 1.0)
+        normals = [cmath.sqrt(permittivity - _ALONG_SQUARED) for permittivity in media]
+        round_trip = cmath.exp(4j * math.pi * wavenumber * self.thickness_nm * 1e-7 * normals[1])
+
+        def lost(prism: complex, film: complex, air: complex) -> float:
+            below, above = (prism - film) / (prism + film), round_trip * (film - air) / (film + air)
+            return max(1 - abs((below + above) / (1 + below * above)) ** 2, 0.0)
+
+        return lost(*normals), lost(*(normal / each for normal, each in zip(normals, media, strict=True)))
 
 
 @dataclass(frozen=True, eq=False)

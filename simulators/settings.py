@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from ..analysis.errors import InputError
 
+SAMPLES = ("film", "wedge", "blend")
+
 
 @dataclass(frozen=True)
 class BenchSettings:
@@ -12,8 +14,9 @@ class BenchSettings:
     """Nothing takes time. Otherwise the instruments are paced like hardware."""
     seed: int = 0
     material: str | None = None
-    """Of the film and of the particles. None is a PMMA film and polystyrene particles."""
+    """Of the film or wedge, and of the particles. None is PMMA, and polystyrene particles."""
     thickness_nm: float = 500.0
+    """Of the film, or the mean of the blend."""
     mass_ng: float = 9.0
     speed: float = 1.0
     """How many times faster than hardware a paced bench runs."""
@@ -23,6 +26,12 @@ class BenchSettings:
     """No chip reaches 1370 to 1420 cm⁻¹."""
     use: tuple[str, ...] = ()
     """Simulators to serve in place of the standard ones of their roles, such as "maestro"."""
+    sample: str = "film"
+    """What is on the prism: "film", "wedge" or "blend"."""
+    drift_nm_per_min: float = 0.1
+    """How fast the sample creeps under the tip."""
+    resonance_drift_hz_per_min: float = 0.0
+    """Of the first contact resonance. The others follow in proportion."""
 
     def __post_init__(self) -> None:
         for name in ("instant", "laser_gap"):
@@ -33,7 +42,13 @@ class BenchSettings:
         for name in ("thickness_nm", "speed", "p_gain"):
             value = getattr(self, name)
             self._require(name, _is_finite(value) and value > 0, "a number above 0")
-        self._require("mass_ng", _is_finite(self.mass_ng) and self.mass_ng >= 0, "a number, 0 or more")
+        for name in ("mass_ng", "drift_nm_per_min"):
+            value = getattr(self, name)
+            self._require(name, _is_finite(value) and value >= 0, "a number, 0 or more")
+        self._require("resonance_drift_hz_per_min", _is_finite(self.resonance_drift_hz_per_min), "a number")
+        self._require("sample", self.sample in SAMPLES, "film, wedge or blend")
+        if self.sample == "blend" and self.material is not None:
+            raise InputError("the blend is of PMMA and polystyrene, so no material can be given with it")
 
     def _require(self, name: str, holds: bool, expected: str) -> None:
         if not holds:

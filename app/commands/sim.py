@@ -21,12 +21,17 @@ def sim(
     instant: Annotated[bool, typer.Option("--instant", help="Nothing takes time.")] = False,
     speed: Annotated[float, typer.Option(help="Run this many times faster than hardware.")] = 1.0,
     seed: Annotated[int, typer.Option(help="The same seed gives the same noise.")] = 0,
+    sample: Annotated[str, typer.Option(help="What is on the prism: film, wedge or blend.")] = "film",
     material: Annotated[
         str | None,
-        typer.Option(help="Of film and particles: a name or a file.", show_default="pmma, polystyrene"),
+        typer.Option(
+            help="Of film or wedge, and particles: a name or a file.", show_default="pmma, polystyrene"
+        ),
     ] = None,
-    thickness_nm: Annotated[float, typer.Option(help="Of the film on the prism.")] = 500.0,
+    thickness_nm: Annotated[float, typer.Option(help="Of the film, or the mean of the blend.")] = 500.0,
     mass_ng: Annotated[float, typer.Option(help="Of the particles on the sample chip.")] = 9.0,
+    drift_nm_per_min: Annotated[float, typer.Option(help="Of the sample under the tip.")] = 0.1,
+    resonance_drift_hz_per_min: Annotated[float, typer.Option(help="Of the contact resonance.")] = 0.0,
     laser_gap: Annotated[bool, typer.Option("--laser-gap", help="No light from 1370 to 1420 cm⁻¹.")] = False,
     use: Annotated[
         list[str] | None, typer.Option(help="A simulator to serve in place of its role's standard one.")
@@ -45,6 +50,9 @@ def sim(
         speed=speed,
         laser_gap=laser_gap,
         use=tuple(use or ()),
+        sample=sample,
+        drift_nm_per_min=drift_nm_per_min,
+        resonance_drift_hz_per_min=resonance_drift_hz_per_min,
     )
     bench = SimulatedBench(folder, settings, None if material is None else load_material(material))
     # Both signals stop it, even where a shell has told a background job to ignore Ctrl-C.

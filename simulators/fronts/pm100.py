@@ -128,10 +128,7 @@ class Pm100Front(ScpiFront):
         if self._zeroing:
             raise ScpiError(-221)
         setup, head = self._setup, self.bench.thermopile
-        if not self.clock.instant:
-            # The wait for the head to settle is the instrument's time, up to five time constants.
-            steady_since = max(self._read_at, min(self.bench.laser.tuned_at, self.clock.now()))
-            self.clock.instrument_time_s[self.role] += min(self.clock.now() - steady_since, 5 * head.tau_s)
+        self.clock.instrument_time_s[self.role] += self.bench.waited_s(self._read_at, 5 * head.tau_s)
         self.clock.spend(self.role, SAMPLE_S * setup.averages)
         self.bench.catch_up()
         self._read_at = self.clock.now()
