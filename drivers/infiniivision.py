@@ -2,7 +2,8 @@
 
 import math
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -27,6 +28,8 @@ MAX_AVERAGES = 65536
 DC_SAMPLES = 1000
 WORD_FORMAT = 1
 PREAMBLE_TYPES = {"normal": 0, "average": 2, "hresolution": 3}
+# Queries in one message are answered in one line, with semicolons between (IEEE 488.2).
+_PREAMBLE_AND_ERROR = ":WAVeform:PREamble?;:SYST:ERR?"
 
 
 def _check_port(address: str) -> str:
@@ -207,22 +210,8 @@ class InfiniiVision(ScpiInstrument, KeysightDSOX1102G):  # pyright: ignore[repor
         return VoltageReading(float(volts.mean()), float(volts.min()), float(volts.max()), trace.flag)
 
     def _acquire(self, record: _Record) -> Trace:
-        # A trigger is missed while a record is taken; the scope's dead time after it is assumed.
-        per_trigger_s = 1 / (record.trigger_rate_hz or math.inf) + record.duration_s + 0.002
-        try:
-            with self.patience(2 * record.averages * per_trigger_s):
-                self.digitize(f"channel{self._wiring.channel}")
-        except LinkError as error:
-            if not record.triggered:
-                raise
-            raise LinkError(f"{error} (do triggers arrive at {self._wiring.trigger_source}?)") from error
-        if not self._transfer_set:
-            self._set_transfer(record.samples)
-        # Read for every record, since a hand on the front panel changes it.
-        points, step_s, origin_s, x_reference, step_v, origin_v, y_reference = self._read_preamble(record)
+        points, step_s, origin_s, x_reference, step_v, origin_v, y_reference = self._take(record)
         codes = self._read_codes(int(points))
-        self.raise_errors("acquiring")
-
         first = round(x_reference - origin_s / step_s)
         if not -1 <= first < len(codes) - 1:
             raise InstrumentError("the record does not include the trigger")
@@ -234,26 +223,46 @@ class InfiniiVision(ScpiInstrument, KeysightDSOX1102G):  # pyright: ignore[repor
         volts += origin_v
         return Trace(volts, 1 / step_s, flag)
 
-    def _read_preamble(self, record: _Record) -> list[float]:
-        """The count of points, then increment, origin and reference of time and of voltage."""
-        reply = self.ask(":WAVeform:PREamble?")
-        with suppress(ValueError):
-            form, kind, points, _, *axes = map(float, reply.split(","))
-            fits = (form, kind, len(axes)) == (WORD_FORMAT, PREAMBLE_TYPES[record.kind], 6)
-            if fits and points.is_integer() and math.isfinite(sum(axes)) and min(axes[0], axes[3]) > 0:
-                return [points, *axes]
-        raise GarbledError(reply, "the preamble of the record that was set up")
+    def _take(self, record: _Record) -> list[float]:
+        """Acquire, and return the preamble: each time, since a hand on the front panel changes it."""
+        if self._transfer_set:
+            with self._awaiting(record):
+                reply = self.ask(f":DIGitize CHAN{self._wiring.channel};*OPC?;{_PREAMBLE_AND_ERROR}")
+            if not (done := re.match(r"\+?1;", reply)):
+                raise GarbledError(reply, "1")
+            reply = reply[done.end() :]
+        else:
+            with self._awaiting(record):
+                self.digitize(f"channel{self._wiring.channel}")
+            self._set_transfer(record.samples)
+            reply = self.ask(_PREAMBLE_AND_ERROR)
+        preamble, _, error = reply.strip().partition(";")
+        if not (code := re.match(r"([+-]?\d+),", error)):
+            raise GarbledError(reply, "a preamble and an error code")
+        if int(code[1]):
+            raise InstrumentError(f"acquiring failed: {'; '.join([error, *self.check_errors()])}")
+        return _parse_preamble(preamble, record.kind)
+
+    @contextmanager
+    def _awaiting(self, record: _Record) -> Iterator[None]:
+        # A trigger is missed while a record is taken; the scope's dead time after it is assumed.
+        per_trigger_s = 1 / (record.trigger_rate_hz or math.inf) + record.duration_s + 0.002
+        try:
+            with self.patience(2 * record.averages * per_trigger_s):
+                yield
+        except LinkError as error:
+            if isinstance(error, GarbledError) or not record.triggered:
+                raise
+            raise LinkError(f"{error} (do triggers arrive at {self._wiring.trigger_source}?)") from error
 
     def _read_codes(self, points: int) -> NDArray[np.uint16]:
         """Read by count, because the data can contain LF."""
+        header = b"#8%08d" % (2 * points)
         self.write(":WAVeform:DATA?")
-        header = self.read_bytes(10)
-        if header != b"#8%08d" % (2 * points):
-            raise GarbledError(header, f"a block of {points} points")
-        block = self.read_bytes(2 * points + 1)
-        if not block.endswith(b"\n"):
-            raise GarbledError(block[-8:], "the end of a block")
-        return np.frombuffer(block, "<u2", points)
+        block = self.read_bytes(len(header) + 2 * points + 1)
+        if not (block.startswith(header) and block.endswith(b"\n")):
+            raise GarbledError(block[:20], f"a block of {points} points")
+        return np.frombuffer(block, "<u2", points, len(header))
 
     def snapshot(self) -> dict[str, Any]:
         kept = self._wiring.model_dump()
@@ -272,3 +281,14 @@ class InfiniiVision(ScpiInstrument, KeysightDSOX1102G):  # pyright: ignore[repor
             return [f"channel {self.settings.channel} cannot be used: {e}" for e in self.check_errors()]
 
         return self.transact(probe)
+
+
+def _parse_preamble(reply: str, kind: str) -> list[float]:
+    """The count of points, then increment, origin and reference of time and of voltage."""
+    with suppress(ValueError):
+        form, its_kind, points, _, *axes = map(float, reply.split(","))
+        fits = (form, its_kind, len(axes)) == (WORD_FORMAT, PREAMBLE_TYPES[kind], 6)
+        counted = points.is_integer() and 0 <= points <= 1e8
+        if fits and counted and math.isfinite(sum(axes)) and min(axes[0], axes[3]) > 0:
+            return [points, *axes]
+    raise GarbledError(reply, "the preamble of the record that was set up")

@@ -10,6 +10,7 @@ import numpy as np
 from ..analysis.errors import InputError
 from ..analysis.interferogram import Interferogram, TransformSettings
 from .errors import FileError
+from .readers import opus
 from .reading import reading_from
 
 __all__ = ["read_interferogram"]
@@ -38,8 +39,9 @@ def read_interferogram(
     """The sample's interferogram, or the reference's. `overrides` are fields of `TransformSettings`."""
     path = Path(path)
     with reading_from(path) as content:
-        if not content.startswith(b"\n\n\xfe\xfe"):
+        if not opus.recognizes(content):
             raise InputError("it is not an OPUS file")
+        opus.read(path, content)  # refuses a file that is cut short, of which brukeropus would read a part
         try:
             values, parameters = _block(path, reference)
             interferogram = _interferogram(values, parameters, path.name, overrides)
@@ -47,7 +49,7 @@ def read_interferogram(
         except InputError:
             raise
         except _PARSER_ERRORS as error:
-            raise InputError(f"it is an OPUS file that is damaged or cut short ({error!r})") from error
+            raise InputError(f"it is a damaged OPUS file ({error!r})") from error
     settings = stored | overrides
     if "resolution" not in settings:
         raise FileError(f"{path} does not state its resolution: give one")

@@ -57,12 +57,13 @@ TRANSFER = [
 ]
 
 
-def record(codes, origin_s=0.0):
+def record(codes, origin_s=0.0, later=False, error=FINE[1]):
     block = np.array(codes, "<u2").tobytes()
+    query = ":WAVeform:PREamble?;:SYST:ERR?"
+    reply = f"+1,+2,+{len(codes)},+1,+1.6E-08,{origin_s},+0,+7.851759E-04,+0.5,+32768;{error}"
     return [
-        (":WAVeform:PREamble?", f"+1,+2,+{len(codes)},+1,+1.6E-08,{origin_s},+0,+7.851759E-04,+0.5,+32768"),
+        (f"{DIGITIZE[0]};{query}", f"1;{reply}") if later else (query, reply),
         (":WAVeform:DATA?", b"#8%08d%s\n" % (len(block), block)),
-        FINE,
     ]
 
 
@@ -87,7 +88,7 @@ def test_identity():
 
 def test_a_trace_follows_the_preamble_and_may_hold_line_feeds():
     codes = [0x8000, 0x0A00, 0x9000]
-    trace = acquire(FINE, *record(codes), DIGITIZE, *record(codes), times=2)
+    trace = acquire(FINE, *record(codes), *record(codes, later=True), times=2)
     assert trace.volts == pytest.approx([0.5, 0.5 - 30208 * 7.851759e-4, 0.5 + 4096 * 7.851759e-4])
     assert (trace.sample_rate_hz, trace.flag) == (pytest.approx(62.5e6), "")
 
@@ -131,3 +132,9 @@ def test_impossible_records_send_nothing(wrong):
 def test_the_port_with_a_prompt_is_refused():
     with pytest.raises(ValueError, match="use 5025"):
         InfiniiVision.Settings(address="TCPIP::127.0.0.1::5024::SOCKET")
+
+
+def test_an_error_while_acquiring_is_not_passed_over():
+    failed = record([0x8000] * 3, later=True, error='-221,"Settings conflict;roll mode"')[0]
+    with pytest.raises(InstrumentError, match="conflict;roll mode"):
+        acquire(FINE, *record([0x8000] * 3), failed, FINE, times=2)

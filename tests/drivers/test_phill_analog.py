@@ -58,9 +58,11 @@ def phill_reading(volts):
         FINE,
         (":WAVeform:POINts 1000", None),
         FINE,
-        (":WAVeform:PREamble?", f"+1,+3,+{codes.size},+1,+1E-04,+0,+0,{1 / 4096},+5,+32768"),
+        (
+            ":WAVeform:PREamble?;:SYST:ERR?",
+            f"+1,+3,+{codes.size},+1,+1E-04,+0,+0,{1 / 4096},+5,+32768;{FINE[1]}",
+        ),
         (":WAVeform:DATA?", b"#8%08d%b\n" % (codes.nbytes, codes.tobytes())),
-        FINE,
     ]
     with expected_protocol(InfiniiVision, exchanges, settings=SCOPE) as scope:
         phill = PhillAnalog(scope, PhillAnalog.Settings(**KEYS))
