@@ -1,103 +1,136 @@
-"""Spectra in a text table: one column of wavenumbers or wavelengths, and one or more of values."""
+"""Spectra in a text table: an axis of wavenumbers or wavelengths, and one or more series of values."""
 
 import re
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ...analysis.errors import InputError
 from ...analysis.spectrum import Floats, Spectrum
+from .. import limits
 from ..contents import Contents
-from .table import Table, read_table
+from . import axes
+from .cells import Grid
+from .delimited import grid_of
+from .headings import NoSpectrumError, is_companion, label_and_unit, quantity_of
+from .in_rows import spectra_in_rows
+from .table import Table, tables_of
 
-_WAVENUMBER = re.compile(r"wave[ _]?n|wellenzahl|cm\W{0,3}[1¹]|1/cm|cm_1|per_cm", re.IGNORECASE)
-_WAVELENGTH = re.compile(r"wave[ _]?l|wellenl|lambda|λ|^wl\b", re.IGNORECASE)
-# "wl" heads the exports of refractiveindex.info, which are in µm.
-_MICROMETRES = re.compile(r"(?<![a-z])[µμu]m(?![a-z])|micron|micromet|^wl$", re.IGNORECASE)
-_NANOMETRES = re.compile(r"(?<![a-z])nm(?![a-z])|nanomet", re.IGNORECASE)
-_OTHER_AXIS = re.compile(r"(?<![a-z])([kmgt]?hz|m?ev|time)(?![a-z])", re.IGNORECASE)
-_AXIS_HEADING = re.compile(r"\W*(wave[ _]?[nl]|wellen|lambda|λ|wl\b|cm\W{0,3}[1¹]|1/cm)", re.IGNORECASE)
-_UNIT_LINE = re.compile(r"\W*(wave[ _]?l|x[ _]?units)\D*$", re.IGNORECASE)
-_QUANTITIES = ("absorbance", "transmittance", "reflectance", "single channel")
-# No infrared spectrum ends below this many cm⁻¹, and none in µm reaches it.
-_LEAST_WAVENUMBER = 100.0
+__all__ = ["read", "recognizes"]
+
+_LEAST_DISTINCT = 0.75
+
+
+def recognizes(content: bytes) -> bool:
+    """Text has no signature: it is tried last."""
+    return False
 
 
 def read(path: Path, content: bytes) -> Contents:
     # Its rows would pass for a table, without their scale factors.
-    if re.search(rb"##JCAMP", content[:4096], re.IGNORECASE):
-        raise InputError("it is JCAMP-DX, which is not supported: export it as a text table")
-    return Contents("text", spectra_of(read_table(content), path.name))
+    if re.search(rb"##(JCAMP|[XY]FACTOR)", content[:4096], re.IGNORECASE):
+        raise InputError("it is JCAMP-DX that does not start with ##TITLE=")
+    return Contents("text", spectra_in(grid_of(content), path.name))
+
+
+def spectra_in(grid: Grid, name: str) -> tuple[Spectrum, ...]:
+    """The spectra of a text file or a worksheet. A lone one without a heading is called `name`."""
+    with np.errstate(all="ignore"):
+        if spectra := spectra_in_rows(grid):
+            return spectra
+        tables = tables_of(grid)
+        limits.Budget().spend(0, sum(len(table.columns) for table in tables))
+        return tuple(spectrum for table in tables for spectrum in spectra_of(table, name))
 
 
 def spectra_of(table: Table, name: str) -> tuple[Spectrum, ...]:
-    """One spectrum for each column of values. A lone one without a heading is called `name`."""
+    """One spectrum for each column of values."""
+    table = _without_column_numbers(table)
     if len(table.columns) < 2 or table.columns.shape[1] < 2:
-        raise InputError("a spectrum needs at least two rows and two columns of numbers")
-    axes = _axis_columns(table)
+        raise NoSpectrumError("a spectrum needs at least two rows and two columns of numbers")
+    candidates = list(range(0 if axes.index_column(table) is None else 1, len(table.columns)))
+    axis_columns = axes.axis_columns(table, candidates)
+    pairs = list(_pairs(table, candidates, axis_columns))
+    wavenumbers = {axis: _wavenumber(table, axis) for axis in dict(pairs)}
+    measured = any(not is_companion(table.headings[column]) for _, column in pairs)
     spectra = []
-    for column, (heading, values) in enumerate(zip(table.headings, table.columns, strict=True)):
-        if column in axes or (column < axes[0] and _counts_rows(values)):
-            continue
-        axis = max((each for each in axes if each < column), default=axes[0])
-        placed = ~np.isnan(table.columns[axis])
-        if not np.isnan(values[~placed]).all():
-            raise InputError(f"column {column + 1} has a value in a row without a wavenumber")
-        label = heading or (name if len(table.columns) == 2 else f"column {column + 1}")
-        quantity = next((each for each in _QUANTITIES if re.match(rf"{each}\b", heading.lower())), "")
-        spectra.append(Spectrum(_wavenumber(table, axis)[placed], values[placed], label, quantity))
+    for axis, column in pairs:
+        heading, place = table.headings[column], table.places[column]
+        unnamed = name if len(pairs) == 1 else f"column {place}"
+        label, unit = label_and_unit(heading)
+        spectra.append(
+            Spectrum(
+                *_points(table, wavenumbers[axis], axis, column),
+                label or unnamed,
+                quantity_of(heading),
+                unit=unit,
+                auxiliary=measured and is_companion(heading),
+            )
+        )
     return tuple(spectra)
 
 
-def _axis_columns(table: Table) -> list[int]:
-    """Several, if the table repeats pairs of x and y."""
-    headings = table.headings
-    named = [column for column, heading in enumerate(headings) if _AXIS_HEADING.match(heading)]
-    if 0 < len(named) < len(headings):
-        return named
-    if len(headings) > 2 and headings[0] and set(headings[::2]) == {headings[0]} != {headings[1]}:
-        return list(range(0, len(headings), 2))
-    first, second = table.columns[:2]
-    if len(headings) > 2 and _counts_rows(first) and _is_ordered(second):
-        return [1]
-    if len(table.columns) == 2 and not _is_ordered(first) and _is_ordered(second):
-        return [1]
-    return [0]
+def _without_column_numbers(table: Table) -> Table:
+    """pandas heads columns without names 0, 1, 2."""
+    first = table.columns[:, 0]
+    numbers = first[1:] if np.isnan(first[0]) else first
+    if any(table.headings) or numbers.size < 2 or not np.array_equal(numbers, np.arange(numbers.size)):
+        return table
+    return replace(table, columns=table.columns[:, 1:], row_numbers=table.row_numbers[1:])
 
 
-def _counts_rows(values: Floats) -> bool:
-    return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
-
-
-def _is_ordered(values: Floats) -> bool:
-    steps = np.diff(values[~np.isnan(values)])
-    return bool((steps > 0).all() or (steps < 0).all())
+def _pairs(table: Table, candidates: list[int], axis_columns: list[int]) -> Iterator[tuple[int, int]]:
+    """Each column of values with its axis: the nearest before it, or after it where the axes come last."""
+    is_axis = set(axis_columns)
+    backwards = candidates[-1] in is_axis and candidates[0] not in is_axis
+    axis, previous, pairs = axis_columns[0], None, []
+    for column in reversed(candidates) if backwards else candidates:
+        if column not in is_axis:
+            pairs.append((axis, column))
+        # Of a wavenumber and its wavelength side by side, the wavenumber counts.
+        elif previous not in is_axis or axes.unit_named(table.headings[axis]) != "cm-1":
+            axis = column
+        previous = column
+    yield from reversed(pairs) if backwards else pairs
 
 
 def _wavenumber(table: Table, column: int) -> Floats:
-    axis, heading = table.columns[column], table.headings[column]
-    # A heading that did not split into columns, or a line like "XUNITS NANOMETERS", still names the unit.
-    if not any(unit.search(heading) for unit in (_WAVENUMBER, _MICROMETRES, _NANOMETRES)):
-        told = [line.strip()[:60] for line in table.preamble if _UNIT_LINE.match(line)]
-        heading = told[-1] if told else heading
-    if np.unique(axis).size < 0.75 * np.count_nonzero(~np.isnan(axis)):
+    axis, unit = table.columns[column], axes.unit_of(table, column)
+    first = table.columns[:, 0]
+    if np.isnan(axis).all():
+        raise NoSpectrumError(f"column {table.places[column]} is empty")
+    stray = axis.size > 3 and axes.is_ordered(axis[1:]) and not axes.is_ordered(axis)
+    if stray and not any(table.headings) and (first == np.round(first)).all() and axis[0] not in axis[1:]:
         raise InputError(
-            f"the wavenumbers in column {column + 1} repeat: "
-            "are there several spectra below each other, or decimal commas between commas?"
+            f"{table.row_word} {table.row_numbers[0]} is out of order: delete it if it is not a point, "
+            "or else put a heading above it"
         )
-    if not _WAVENUMBER.search(heading):
-        for unit, per_cm in ((_MICROMETRES, 1e4), (_NANOMETRES, 1e7)):
-            if unit.search(heading):
-                if np.nanmin(axis) <= 0:
-                    raise InputError(f"column {column + 1} has a wavelength that is not positive")
-                if per_cm / np.nanmin(axis) < _LEAST_WAVENUMBER:
-                    raise InputError(f"column {column + 1} is far too large for its heading {heading!r}")
-                return per_cm / axis
-        if _WAVELENGTH.search(heading) or _OTHER_AXIS.search(heading):
-            raise InputError(f"the heading {heading!r} must name one of the units cm-1, µm or nm")
-    if np.nanmin(axis) < 0 or np.nanmax(axis) < _LEAST_WAVENUMBER:
+    return axes.as_wavenumber(axis, unit, f"column {table.places[column]}")
+
+
+def _points(table: Table, wavenumber: Floats, axis: int, column: int) -> tuple[Floats, Floats]:
+    values, placed = table.columns[column], ~np.isnan(wavenumber)
+    if (astray := ~placed & ~np.isnan(values)).any():
         raise InputError(
-            f"column {column + 1} ({np.nanmin(axis):g} to {np.nanmax(axis):g}) is not infrared wavenumbers; "
-            "if it is wavelengths, head it 'wavelength (µm)'"
+            f"{table.row_word} {table.row_numbers[astray.argmax()]} has a value "
+            f"in column {table.places[column]} without a wavenumber"
         )
-    return axis
+    if np.count_nonzero(~np.isnan(values)) < 2 < values.size:
+        raise InputError(
+            f"column {table.places[column]} has a single number, in "
+            f"{table.row_word} {table.row_numbers[np.isnan(values).argmin()]}: delete it if it is not data"
+        )
+    wavenumber, values = wavenumber[placed], values[placed]
+    if not axes.is_ordered(wavenumber):
+        # A row that was pasted twice adds nothing.
+        points = np.column_stack([wavenumber, np.nan_to_num(values, nan=np.inf)])
+        kept = np.sort(np.unique(points, axis=0, return_index=True)[1])
+        wavenumber, values = wavenumber[kept], values[kept]
+        if np.unique(wavenumber).size < max(_LEAST_DISTINCT * wavenumber.size, 2):
+            raise InputError(
+                f"the wavenumbers in column {table.places[axis]} repeat: "
+                "are there several spectra below each other, or commas inside the numbers?"
+            )
+    return wavenumber, values

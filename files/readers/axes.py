@@ -1,0 +1,136 @@
+"""Which columns of a table are axes, and the wavenumbers that they stand for."""
+
+import re
+
+import numpy as np
+
+from ...analysis.errors import InputError
+from ...analysis.spectrum import Floats
+from .headings import NoSpectrumError, axis_unit, names_axis, names_index, names_other_axis, unit_named
+from .table import Table
+
+# No infrared spectrum ends below this many cm⁻¹, and none in µm reaches it.
+LEAST_WAVENUMBER = 100.0
+# The near infrared ends here, and a mid-infrared spectrum in nm usually goes beyond it.
+_GREATEST_UNNAMED_WAVENUMBER = 16_000.0
+_GREATEST_WAVENUMBER = 1e6
+_PER_CM = {"µm": 1e4, "nm": 1e7}
+_UNIT_LINE = re.compile(r"\W*(wave[ _]?[ln]|x[ _-]?(axis)?[ _]?units?)(\D|(?<=cm\W)1|1/cm)*$", re.IGNORECASE)
+_LEAST_POINTS_OF_A_PATTERN = 8
+
+
+def index_column(table: Table) -> int | None:
+    """The first column, if it only numbers the rows."""
+    first, heading = table.columns[0], table.headings[0]
+    if len(table.columns) < 3 or unit_named(heading) or names_axis(heading):
+        return None
+    whole = bool((first == np.round(first)).all())
+    # What is left of an index once rows have been cut away has no heading, beside others that do.
+    unheaded = not heading and any(map(names_axis, table.headings))
+    return 0 if counts_rows(first) or (whole and (names_index(heading) or unheaded)) else None
+
+
+def axis_columns(table: Table, candidates: list[int]) -> list[int]:
+    """Several, if the table repeats pairs of x and y."""
+    headings, columns = table.headings, table.columns
+    named = [column for column in candidates if names_axis(headings[column])]
+    if 0 < len(named) < len(candidates):
+        return named
+    first = candidates[0]
+    if not (
+        is_mostly_ordered(columns[first]) or _is_shuffled_grid(columns[first]) or unit_named(headings[first])
+    ):
+        ordered = [each for each in (candidates[-1], candidates[1]) if is_ordered(columns[each])]
+        if ordered and not names_other_axis(headings[first]):
+            return ordered[:1]
+        axis_unit(headings[first])
+        raise NoSpectrumError(
+            "none of its columns runs in order like an axis: head one 'wavenumber (cm-1)', "
+            "and keep several spectra beside each other, not below"
+        )
+    axes = [first]
+    for column in candidates[2:-1]:
+        alike = bool(headings[first]) and headings[column] == headings[first] != headings[column + 1]
+        if column > axes[-1] + 1 and (alike or _is_like(columns[column], columns[first])):
+            axes.append(column)
+    return axes
+
+
+def counts_rows(values: Floats) -> bool:
+    return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
+def is_ordered(values: Floats) -> bool:
+    steps = np.diff(values[~np.isnan(values)])
+    return steps.size > 0 and bool((steps > 0).all() or (steps < 0).all())
+
+
+def is_mostly_ordered(values: Floats) -> bool:
+    """A laser's chips overlap, and a point may have been added at the end."""
+    steps = np.diff(values[~np.isnan(values)])
+    against = min(np.count_nonzero(steps > 0), np.count_nonzero(steps < 0))
+    return against <= steps.size // 20 or (against == 1 and steps.size >= 3)
+
+
+def is_regular(values: Floats) -> bool:
+    """Whether most steps are nearly the same."""
+    steps = np.diff(values[~np.isnan(values)])
+    if not steps.size or not (usual := np.median(steps)):
+        return False
+    return bool(np.mean(np.abs(steps - usual) < 0.15 * abs(usual)) > 0.7)
+
+
+def _is_shuffled_grid(values: Floats) -> bool:
+    distinct = np.unique(values[~np.isnan(values)])
+    return distinct.size >= max(_LEAST_POINTS_OF_A_PATTERN, 0.75 * values.size) and is_regular(distinct)
+
+
+def _is_like(values: Floats, axis: Floats) -> bool:
+    """Whether a column is another spectrum's axis."""
+    if np.array_equal(values, axis, equal_nan=True):
+        return True
+    if np.count_nonzero(~np.isnan(values)) < 3 or not is_mostly_ordered(values):
+        return False
+    return is_regular(values) and 0.2 < np.nanmax(values) / np.nanmax(axis) < 5
+
+
+def unit_of(table: Table, column: int) -> str:
+    """From the heading, or else from a line above like "XUNITS NANOMETERS"."""
+    heading = table.headings[column]
+    if not unit_named(heading):
+        told = [line for line in table.preamble if _UNIT_LINE.match(line[:200])]
+        # A heading that did not split into columns.
+        if not any(table.headings):
+            told += [line for line in table.preamble[-1:] if _is_heading_line(line)]
+        if told and (unit_named(told[-1]) or not heading):
+            return axis_unit(told[-1])
+    return axis_unit(heading)
+
+
+def _is_heading_line(line: str) -> bool:
+    start = " ".join(line.lstrip("#%! ").split()[:3])
+    return not re.search(r"[02-9:=]", line) and bool(unit_named(start))
+
+
+def as_wavenumber(axis: Floats, unit: str, name: str) -> Floats:
+    """`name` says where the axis is, for a complaint."""
+    low, high = np.nanmin(axis), np.nanmax(axis)
+    name = f"{name} ({low:g} to {high:g})"
+    if unit in _PER_CM:
+        if low <= 0:
+            raise InputError(f"{name} has a wavelength that is not positive")
+        if low > _PER_CM[unit] / LEAST_WAVENUMBER:
+            raise InputError(f"{name} is far too large for wavelengths in {unit}")
+        if high < _PER_CM[unit] / _GREATEST_UNNAMED_WAVENUMBER / 10:
+            raise InputError(f"{name} is far too small for wavelengths in {unit}")
+        return _PER_CM[unit] / axis
+    if low < 0 or not LEAST_WAVENUMBER <= high <= _GREATEST_WAVENUMBER:
+        raise (InputError if unit else NoSpectrumError)(
+            f"{name} is not infrared wavenumbers; if it is wavelengths, head it 'wavelength (µm)', "
+            "and if it has thousands separators, save it without them"
+        )
+    if not unit and low >= 1000 and high > _GREATEST_UNNAMED_WAVENUMBER:
+        raise InputError(f"{name} may be cm⁻¹ or nm: head it 'wavenumber (cm-1)' or 'wavelength (nm)'")
+    if not unit and counts_rows(axis):
+        raise NoSpectrumError(f"{name} seems to count the rows; if not, head it 'wavenumber (cm-1)'")
+    return axis

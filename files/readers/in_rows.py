@@ -1,0 +1,188 @@
+"""Tables with the axis in the first row and a spectrum in each row below, as Orange Quasar saves them."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from ...analysis.errors import InputError
+from ...analysis.spectrum import Floats, Spectrum
+from .. import limits
+from . import axes
+from .cells import Cell, Grid, decimal_mark, is_gap, is_number, number, numeric_rows, require_cells
+from .headings import as_typed, axis_unit, names_axis, names_other_axis, quantity_of, unit_named
+from .table_checks import require_whole_end
+
+_ROWS_ABOVE = 50
+_ROWS_COMPARED = 50
+_LEAST_UNNAMED_POINTS = 3
+# Fewer numbers than this above columns that start with an axis are labels, such as temperatures.
+_MOST_NUMERIC_LABELS = 30
+_PROPERTY = re.compile(r"label|name|sample|file ?name|map_[xy]|quantity|unit", re.IGNORECASE)
+# Orange's second and third heading rows.
+_TYPE_OR_ROLE = re.compile(r"continuous|c|meta|m|class|feature|ignore|\S+=\S*|", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class _Heading:
+    index: int
+    cells: Sequence[Cell]
+    start: int
+    axis: Floats
+    decimal: str
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.axis.size
+
+    @property
+    def corner(self) -> str:
+        return str(self.cells[self.start - 1]) if self.start else ""
+
+
+def spectra_in_rows(grid: Grid) -> tuple[Spectrum, ...] | None:
+    """None for a table that has its spectra in columns."""
+    heading = _heading(grid)
+    if heading is None or not _is_axis_row(grid, heading):
+        return None
+    unit = axis_unit(heading.corner) if names_axis(heading.corner) else unit_named(heading.corner)
+    unit = "" if names_other_axis(heading.corner) else unit
+    wavenumber = axes.as_wavenumber(heading.axis, unit, grid.place(grid.numbers[heading.index]))
+    require_cells((len(grid) - heading.index) * len(heading.cells))
+    limits.Budget().spend_on_spectra(wavenumber.size, len(grid) - heading.index)
+    spectra: list[Spectrum] = []
+    for row in islice(grid, heading.index + 1, None):
+        cells = list(row.cells[heading.start : heading.stop])
+        if not spectra and all(_TYPE_OR_ROLE.fullmatch(str(cell)) for cell in cells):
+            continue
+        if str(row.cells[0]).startswith("#") and not any(map(is_number, cells)):
+            continue
+        if grid.separator and (len(cells) < wavenumber.size or any(row.cells[len(heading.cells) :])):
+            raise grid.fault(
+                row, f"has {len(row.cells)} cells, and the wavenumbers' row {len(heading.cells)}"
+            )
+        cells += [""] * (wavenumber.size - len(cells))
+        values = np.array([number(cell, heading.decimal) for cell in cells], dtype=object)
+        if (spoilt := np.equal(values, np.array(None))).any():
+            raise grid.fault(row, f"has {str(cells[spoilt.argmax()])[:20]!r} among its numbers")
+        if np.isinf(values := values.astype(float)).any():
+            raise grid.fault(row, "holds a number that is too large")
+        # Spectra on different grids share the row of wavenumbers, and leave the others' cells empty.
+        own = np.array([cell != "" for cell in cells])
+        if own.any():
+            spectra.append(_spectrum(heading, row.cells, wavenumber[own], values[own], len(spectra) + 1))
+    if grid.separator and heading.stop == len(heading.cells):
+        require_whole_end(grid, is_short=False)
+    return tuple(spectra) or None
+
+
+def _heading(grid: Grid) -> _Heading | None:
+    """The first row with a run of numbers, if they are in order."""
+    for index, row in enumerate(islice(grid, _ROWS_ABOVE)):
+        if not numeric_rows([row.cells]) or str(row.cells[0]).startswith("# "):
+            continue
+        below = [each.cells for each in islice(grid, index, index + _ROWS_COMPARED)]
+        decimal, _ = decimal_mark(below)
+        values = [number(cell, decimal) for cell in row.cells]
+        numeric = [value is not None and math.isfinite(value) for value in values]
+        if not any(numeric):
+            return None
+        start = numeric.index(True)
+        stop = [*numeric, False].index(False, start)
+        axis = np.array(values[start:stop], dtype=float)
+        if axis.size > 1 and axes.is_mostly_ordered(axis) and not any(numeric[stop:]):
+            return _Heading(index, row.cells, start, axis, decimal)
+        return None
+    return None
+
+
+def _is_axis_row(grid: Grid, heading: _Heading) -> bool:
+    axis, corner = heading.axis, heading.corner
+    if axis.max() < axes.LEAST_WAVENUMBER and not (unit_named(corner) and names_axis(corner)):
+        return False
+    if axes.counts_rows(axis) or not axes.is_regular(axis) and axis.min() < 1:
+        return False
+    rows = [row.cells for row in islice(grid, heading.index + 1, heading.index + 1 + _ROWS_COMPARED)]
+    if not rows or any(names_axis(str(cell)) for cells in rows for cell in cells[:1]):
+        return False
+    names = [str(cell) for cell in (*heading.cells[: heading.start], *heading.cells[heading.stop :])]
+    rows = numeric_rows(rows) or rows
+    below = [
+        number(cells[max(heading.start - 1, 0)], heading.decimal)
+        for cells in rows
+        if len(cells) >= heading.start
+    ]
+    if any(map(_PROPERTY.fullmatch, names)) and not names_axis(corner):
+        return True
+    if heading.start > 1 and not any(names):
+        # A map's x and y, unless the table is only set off from the sheet's edge.
+        return all(is_number(cells[0]) for cells in rows) or _has_labels(heading, rows)
+    if not heading.start:
+        down = np.array([axis[0], *(value or 0 for value in below)], dtype=float)
+        # In columns, the first number is like those below it; in rows, like those beside it.
+        return (
+            axis.size >= _LEAST_UNNAMED_POINTS
+            and axes.is_regular(axis)
+            and abs(axis[1] - axis[0]) < abs(down[1] - down[0])
+            and (down.size == 2 or not axes.is_regular(down))
+        )
+    if _has_labels(heading, rows):
+        return True
+    down = np.array([value for value in below if value is not None], dtype=float)
+    if names_axis(corner) or axis.size < _LEAST_UNNAMED_POINTS or not down.size or np.isnan(down).all():
+        return False
+    if (
+        names_other_axis(corner)
+        or np.nanmax(down) < axes.LEAST_WAVENUMBER
+        and axis.size > _MOST_NUMERIC_LABELS
+    ):
+        return True
+    if not corner and axes.counts_rows(down):
+        return True
+    if axis.size > _MOST_NUMERIC_LABELS and axes.is_regular(axis):
+        raise InputError(
+            "its first row and its first column could both be wavenumbers: if the column is, head it "
+            "'wavenumber (cm-1)'; if the row is, head the column 'label'"
+        )
+    return False
+
+
+def _has_labels(heading: _Heading, rows: list[Sequence[Cell]]) -> bool:
+    """Whether words stand below the corner, in rows as long as the heading's, and no axis beside them."""
+    if not heading.start or any(len(cells) <= heading.start for cells in rows):
+        return False
+    if any(is_number(cells[heading.start - 1]) or is_gap(cells[heading.start - 1]) for cells in rows[:3]):
+        return False
+    if names_axis(heading.corner):
+        return True
+    first = number(rows[0][heading.start], heading.decimal) or 0
+    step = abs(heading.axis[1] - heading.axis[0])
+    return heading.axis.size >= _LEAST_UNNAMED_POINTS and not abs(first - heading.axis[0]) < step
+
+
+def _spectrum(
+    heading: _Heading, cells: Sequence[Cell], wavenumber: Floats, values: Floats, count: int
+) -> Spectrum:
+    others = [*range(heading.start), *range(heading.stop, min(len(heading.cells), len(cells)))]
+    found = {str(heading.cells[i]) or f"column {i + 1}": cells[i] for i in others if cells[i] != ""}
+    if heading.start == 2 and not any(heading.cells[:2]) and all(map(is_number, cells[:2])):
+        found = {"map_x": cells[0], "map_y": cells[1]}
+    x, y = (number(found.pop(name, ""), heading.decimal) for name in ("map_x", "map_y"))
+    texts = {
+        name: as_typed(f"{cell:g}" if isinstance(cell, float) else str(cell)) for name, cell in found.items()
+    }
+    quantity, unit = texts.pop("quantity", None), texts.pop("unit", "")
+    words = [name for name in texts if _PROPERTY.fullmatch(name) or not is_number(texts[name])]
+    label = texts.pop(words[0]) if words else f"spectrum {count}"
+    return Spectrum(
+        wavenumber,
+        values,
+        label,
+        quantity or quantity_of(label),
+        texts,
+        unit=unit,
+        position_um=(x, y) if x is not None and y is not None and math.isfinite(x + y) else None,
+    )
