@@ -23,6 +23,7 @@ COMMANDS = (
     "resume",
     "off",
     "info",
+    "gui",
 )
 
 
