@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..terminal import JsonFlag, print_json
+from ..terminal import JsonFlag, note, print_json
 
 app = typer.Typer(add_completion=False)
 
@@ -15,7 +15,7 @@ def demo(
     out: Annotated[
         Path | None, typer.Option(help="Folder for the two runs. By default a new one under 'runs'.")
     ] = None,
-    no_window: Annotated[bool, typer.Option("--no-window", help="Stay in the terminal.")] = False,
+    no_window: Annotated[bool, typer.Option("--no-window", help="Stay in the terminal, as --json does.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Measure 500 nm of PMMA and 9 ng of polystyrene on the simulated bench."""
@@ -23,7 +23,16 @@ def demo(
     from ..console_run import run_in_terminal
     from ..demo import demo_procedures
 
-    procedures = demo_procedures(out or unused_folder("demo"), "sim")
+    folder = out or unused_folder("demo")
+    if not (no_window or as_json):
+        from ..window.availability import why_no_window
+
+        if not (obstacle := why_no_window()):
+            from ..window.launch import show_demo
+
+            raise typer.Exit(show_demo(demo_procedures(folder, "sim-paced")))
+        note(f"Staying in the terminal: {obstacle}")
+    procedures = demo_procedures(folder, "sim")
     outcomes = {procedure.name: run_in_terminal(procedure, as_json=as_json) for procedure in procedures}
     if as_json:
         print_json(outcomes)

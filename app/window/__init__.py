@@ -1,0 +1,1 @@
+"""The live window. Importing this package, or `availability`, loads no Qt."""

@@ -1,0 +1,97 @@
+"""The shown run's results again, with another thickness or material."""
+
+from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
+
+from ...analysis.errors import InputError
+from ...procedures import Measurement
+from .form import Form
+from .measure_panel import scrolling
+from .source import Source
+from .theme import button, set_kind, text_label
+from .wording import sentence
+
+
+class AnalysisPanel(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.form: Form | None = None
+        self._source: Source | None = None
+        self._forms: dict[type[Measurement], Form] = {}
+        self.about, self.note = text_label("", "muted", wrap=True), text_label(wrap=True)
+        self.apply = button("Apply", "Work out the results again. The folder is not changed.", "main")
+        self.restore = button("Reset", "Go back to the settings with which the run was measured.")
+        self.save = button(
+            "Save", "Replace the results in the run folder. The measured data stay as they are."
+        )
+        content = QWidget()
+        self._stack = QVBoxLayout(content)
+        self._stack.setContentsMargins(0, 0, 4, 0)
+        buttons = QHBoxLayout()
+        buttons.addWidget(self.apply, 1)
+        buttons.addWidget(self.restore)
+        buttons.addWidget(self.save)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(8, 8, 8, 8)
+        layout.addWidget(self.about)
+        layout.addWidget(scrolling(content), 1)
+        layout.addWidget(self.note)
+        layout.addLayout(buttons)
+        self.apply.clicked.connect(self._apply)
+        self.restore.clicked.connect(self._restore)
+        self.save.clicked.connect(self._save)
+        self._take(None)
+
+    def refresh(self, source: Source | None) -> None:
+        if source and not (source.run and source.procedure and source.analysis_settings()):
+            source = None
+        if source is not self._source:
+            self._take(source)
+        self.save.setEnabled(bool(source and source.unsaved and not (source.is_analysing or source.is_live)))
+
+    def _take(self, source: Source | None) -> None:
+        self._source, self.form = source, None
+        self._say("")
+        self.about.setText("Show a run to change its thickness, material or other analysis settings.")
+        if source and source.procedure:
+            kind = type(source.procedure)
+            if kind not in self._forms:
+                settings = source.procedure.analysis_settings()
+                form = self._forms[kind] = Form({name: kind.parameters()[name] for name in settings})
+                form.entered.connect(self._apply)
+                self._stack.addWidget(form)
+            self.form = self._forms[kind]
+            self.form.fill(source.analysis_settings())
+            self.about.setText(f"Analyse {source.name} with other settings, without measuring again.")
+        for form in self._forms.values():
+            form.setVisible(form is self.form)
+        for each in (self.apply, self.restore):
+            each.setEnabled(self.form is not None)
+
+    def _apply(self) -> None:
+        if self._source and self.form:
+            try:
+                self._source.reanalyse(self.form.values())
+            except (InputError, ValueError) as error:
+                self._say(sentence(str(error)), "wrong")
+            else:
+                self._say("")
+
+    def _restore(self) -> None:
+        if self._source and self._source.procedure and self.form:
+            self.form.fill(self._source.procedure.analysis_settings())
+            self._apply()
+
+    def _save(self) -> None:
+        if (source := self._source) and source.path:
+            try:
+                source.results.save(source.path)
+            except InputError as error:
+                self._say(sentence(str(error)), "wrong")
+            else:
+                source.unsaved = False
+                self._say("The results in the run folder are replaced.")
+
+    def _say(self, text: str, kind: str = "muted") -> None:
+        self.note.setText(text)
+        self.note.setVisible(bool(text))
+        set_kind(self.note, kind)

@@ -1,0 +1,209 @@
+"""What is always in sight: the laser's state, the instruments, prompts, faults and progress."""
+
+import html
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import (
+    QApplication,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QLineEdit,
+    QProgressBar,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ...procedures.laser_off import LASER_MAY_BE_ON
+from ..palette import GREEN, ORANGE
+from .desk import Light
+from .job import Job, Prompt
+from .source import Source
+from .theme import MUTED, RED, button, set_kind, text_label
+from .wording import duration, label, sentence
+
+LASER_OFF_KEY = "F12"
+# Each state has words and a shape of its own, so that colour is never the only sign.
+_LIGHTS: dict[Light, tuple[str, str]] = {
+    "on": ("●  LASER ON", "The laser is emitting."),
+    "off": ("○  Laser is off", "The laser confirmed that emission is off."),
+    "unchecked": ("Laser not checked", "The window has not asked this laser. Press Laser off to be sure."),
+    "switching": ("Switching off…", "Waiting for the laser to confirm."),
+    "elsewhere": ("▲  MAY BE ON", "Another program is using the laser."),
+    "unknown": ("▲  MAY BE ON", "The laser did not confirm that it is off."),
+}
+_STATES = {
+    "ready": ("●", GREEN, "ready"),
+    "connecting": ("◐", ORANGE, "connecting"),
+    "recovering": ("▲", ORANGE, "reconnecting"),
+    "failed": ("✕", RED, "failed"),
+    "closed": ("○", MUTED, "released"),
+    "elsewhere": ("◐", MUTED, "in use"),
+}
+
+
+class SafetyBar(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.light = text_label()
+        self.light.setObjectName("light")
+        self.light.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.light.setMinimumSize(186, 42)
+        self.laser_off = button(
+            "Laser off", f"Switch emission off now, and stop the run ({LASER_OFF_KEY}).", "stop"
+        )
+        self.laser_off.setMinimumSize(114, 42)
+        # A stray press of the space bar must not end a run.
+        self.laser_off.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.badge = text_label("SIMULATED", "badge")
+        self.badge.setFixedHeight(26)
+        self.badge.setToolTip("These data come from simulated instruments.")
+        self.instruments = QLabel(textFormat=Qt.TextFormat.RichText, wordWrap=True)
+        self.instruments.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        self.instruments.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        for widget in (self.light, self.laser_off, self.badge):
+            layout.addWidget(widget)
+        layout.addWidget(self.instruments, 1)
+        self._shown: object = None
+
+    def refresh(self, light: Light, simulated: bool, instruments: dict[str, tuple[str, str]]) -> None:
+        if self._shown == (shown := (light, simulated, dict(instruments))):
+            return
+        self._shown = shown
+        self.light.setText(_LIGHTS[light][0])
+        self.light.setToolTip(_LIGHTS[light][1])
+        set_kind(self.light, light)
+        self.badge.setVisible(simulated)
+        chips, details = [], []
+        for role, (state, detail) in instruments.items():
+            if role != "operator":
+                mark, colour, words = _STATES.get(state, ("◐", MUTED, state))
+                name, tone = html.escape(label(role)), RED if state == "failed" else MUTED
+                chips.append(
+                    f"<nobr><span style='color:{colour}'>{mark}</span> {name} "
+                    f"<span style='color:{tone}'>{words}</span></nobr>"
+                )
+                details.append(f"<b>{name}</b>: {html.escape(detail)}")
+        self.instruments.setText(" &nbsp; &nbsp; ".join(chips))
+        self.instruments.setToolTip("<br>".join(details))
+
+
+class Banner(QFrame):
+    """A heading, some words and a button, shown only while there is something to say."""
+
+    def __init__(self, name: str, action: str, kind: str = "") -> None:
+        super().__init__(objectName=name, visible=False)
+        self.heading, self.text = text_label("", "headline", wrap=True), text_label(wrap=True)
+        self.button = button(action, kind=kind)
+        words, self.row = QVBoxLayout(), QHBoxLayout(self)
+        words.setSpacing(1)
+        for each in (self.heading, self.text):
+            each.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+            words.addWidget(each)
+        self.row.setContentsMargins(12, 6, 10, 6)
+        self.row.addLayout(words, 1)
+        self.row.addWidget(self.button)
+
+    def say(self, heading: str = "", text: str = "") -> bool:
+        """Returns whether this is news."""
+        if (heading, text) == (self.heading.text(), self.text.text()):
+            return False
+        for widget, words in ((self.heading, heading), (self.text, text)):
+            widget.setText(words)
+            widget.setVisible(bool(words))
+        self.setVisible(bool(heading or text))
+        return bool(heading or text)
+
+
+class Alarm(Banner):
+    def __init__(self) -> None:
+        super().__init__("alarm", "I have turned the key to off")
+        self.button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+
+    def refresh(self, doubts: list[str]) -> None:
+        why = " ".join(f"{sentence(each).rstrip('.')}." for each in doubts)
+        if self.say(LASER_MAY_BE_ON if doubts else "", why):
+            QApplication.beep()
+            QApplication.alert(self)
+
+
+class PromptBar(Banner):
+    """Part of the window rather than a dialog, so that Laser off and Abort stay within reach."""
+
+    answered = Signal(str)
+
+    def __init__(self) -> None:
+        super().__init__("prompt", "Done, go on", "main")
+        self.answer = QLineEdit(placeholderText="Your answer", maximumWidth=170)
+        self.row.insertWidget(1, self.answer)
+        self._prompt: Prompt | None = None
+        for signal in (self.button.clicked, self.answer.returnPressed):
+            signal.connect(lambda: self.answered.emit(self.answer.text().strip()))
+
+    def refresh(self, prompt: Prompt | None) -> None:
+        if prompt is self._prompt:
+            return
+        self._prompt = prompt
+        self.answer.clear()
+        self.say(*((prompt.text, prompt.question) if prompt else ()))
+        if prompt:
+            self.answer.setVisible(bool(prompt.question))
+            # The focus is left where it is: a key meant for the form must not say that hands are clear.
+            QApplication.alert(self)
+
+
+class ProgressBar(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.activity, self.count = text_label(), text_label("", "muted")
+        self.activity.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        # Its text changes with every point, which must not lay out the window afresh.
+        self.count.setFixedSize(self.fontMetrics().horizontalAdvance("0" * 46), self.fontMetrics().height())
+        self.count.setAlignment(Qt.AlignmentFlag.AlignRight)
+        self.bar = QProgressBar(textVisible=False, maximum=500)
+        self.bar.setFixedHeight(7)
+        self.pause = button("Pause", "After the point in hand, emission goes off and the run waits.")
+        self.pause.setMinimumWidth(84)
+        self.abort = button("Abort", "Switch emission off and end the run. Its data are kept.")
+        words, left, layout = QHBoxLayout(), QVBoxLayout(), QHBoxLayout(self)
+        words.addWidget(self.activity, 1)
+        words.addWidget(self.count)
+        left.setSpacing(3)
+        left.addLayout(words)
+        left.addWidget(self.bar)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addLayout(left, 1)
+        for each in (self.pause, self.abort):
+            each.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+            layout.addWidget(each)
+
+    def refresh(self, source: Source | None, job: Job | None) -> None:
+        done, planned = (
+            (source.run.points.rows, source.run.record.planned_points) if source and source.run else (0, 0)
+        )
+        count = f"{done:,} of {planned:,} points" if planned else ""
+        if source and source.is_live and (left_s := source.pace.left_s(planned)):
+            count += f",  about {duration(left_s)} left"
+        self.count.setText(count)
+        self.bar.setValue(min(done, planned) * self.bar.maximum() // max(planned, 1))
+        self.activity.setText(_activity(source, job))
+        going = job is not None and not job.control.aborts
+        self.pause.setEnabled(going)
+        self.pause.setText("Resume" if job and job.control.paused else "Pause")
+        self.abort.setEnabled(going or bool(job and job.activity == "Analysing"))
+        self.abort.setText("Skip analysis" if job and not going and job.activity == "Analysing" else "Abort")
+
+
+def _activity(source: Source | None, job: Job | None) -> str:
+    if job and job.control.aborts:
+        return "Stopping: " + (
+            "analysing what was measured" if job.activity == "Analysing" else "switching off"
+        )
+    if job and job.prompt:
+        return "Waiting for you"
+    if job and job.control.paused:
+        return "Paused" if job.status == "paused" else "Pausing after this point"
+    return source.activity or sentence(source.status) if source else "Ready"

@@ -1,0 +1,36 @@
+"""Asking for a path. No dialog is modal, so that Laser off can always be pressed."""
+
+from collections.abc import Callable
+from typing import Literal
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFileDialog, QWidget
+
+
+def ask_path(
+    parent: QWidget,
+    title: str,
+    mode: Literal["open", "folder", "save"],
+    then: Callable[[str], object],
+    *,
+    start: str = "",
+    filters: str = "",
+) -> None:
+    dialog = QFileDialog(parent.window(), title, start, filters)
+    # The systems' own dialogs block the window behind them.
+    dialog.setOption(QFileDialog.Option.DontUseNativeDialog)
+    dialog.setWindowModality(Qt.WindowModality.NonModal)
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    if mode == "save":
+        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+
+        def use_suffix(chosen: str) -> None:
+            dialog.setDefaultSuffix(chosen.rpartition(".")[2].rstrip(")"))
+
+        use_suffix(filters.partition(";;")[0])
+        dialog.filterSelected.connect(use_suffix)
+    else:
+        modes = QFileDialog.FileMode
+        dialog.setFileMode(modes.Directory if mode == "folder" else modes.ExistingFile)
+    dialog.fileSelected.connect(then)
+    dialog.show()

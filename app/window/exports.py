@@ -1,0 +1,81 @@
+"""A plot as a file: a figure with every point, or its numbers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...analysis.spectrum import Floats
+from ...files.writing import write_table
+from ..palette import COLOUR_MAP
+from .curves import Curve, Span
+
+FILTERS = "PNG image (*.png);;SVG drawing (*.svg);;PDF (*.pdf);;The numbers (*.csv)"
+_LINES = {
+    "line": {"linewidth": 1.0},
+    "bold": {"linewidth": 1.5},
+    "faint": {"linewidth": 0.8, "alpha": 0.45},
+    "dashed": {"linewidth": 1.0, "linestyle": "--"},
+    "dots": {"linestyle": "none", "marker": "o", "markersize": 4},
+}
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A plot's words and limits. `x_span` runs from left to right."""
+
+    title: str
+    x_label: str
+    y_label: str
+    x_span: Span
+    y_span: Span
+    log: bool = False
+
+
+def export_curves(path: Path, frame: Frame, curves: Sequence[Curve]) -> None:
+    if path.suffix.lower() == ".csv":
+        columns = {}
+        for curve in curves:
+            if curve.name:
+                columns[f"{curve.name}: {frame.x_label}"] = curve.x
+                columns[f"{curve.name}: {frame.y_label}"] = curve.y
+                if curve.spread is not None:
+                    columns[f"{curve.name}: ±"] = curve.spread
+        rows = max((column.size for column in columns.values()), default=0)
+        write_table(
+            path,
+            {name: np.append(each, np.full(rows - each.size, np.nan)) for name, each in columns.items()},
+        )
+        return
+    from ..plotting import literal, new_figure, save_figure
+
+    figure, (axes,) = new_figure(size_in=(7.5, 4.5))
+    for curve in curves:
+        axes.plot(curve.x, curve.y, color=curve.colour, label=literal(curve.name), **_LINES[curve.style])
+        if curve.spread is not None:
+            low, high = curve.y - curve.spread, curve.y + curve.spread
+            axes.fill_between(curve.x, low, high, color=curve.colour, alpha=0.25, linewidth=0)
+    if frame.log:
+        axes.set(xscale="log", yscale="log")
+    axes.set(title=literal(frame.title), xlabel=literal(frame.x_label), ylabel=literal(frame.y_label))
+    axes.set(xlim=frame.x_span, ylim=frame.y_span)
+    if sum(bool(curve.name) for curve in curves) > 1:
+        axes.legend(frameon=False, loc="upper right")
+    save_figure(figure, path)
+
+
+def export_image(
+    path: Path, frame: Frame, image: Floats, x: Floats, y: Floats, levels: Span, quantity: str
+) -> None:
+    if path.suffix.lower() == ".csv":
+        xs, ys = np.meshgrid(x, y)
+        write_table(path, {frame.x_label: xs.ravel(), frame.y_label: ys.ravel(), quantity: image.ravel()})
+        return
+    from ..plotting import literal, new_figure, save_figure
+
+    figure, (axes,) = new_figure(size_in=(6.5, 5.0))
+    mesh = axes.pcolormesh(x, y, image, cmap=COLOUR_MAP, vmin=levels[0], vmax=levels[1], rasterized=True)
+    figure.colorbar(mesh, label=literal(quantity))
+    axes.set(title=literal(frame.title), xlabel=frame.x_label, ylabel=frame.y_label, aspect="equal")
+    save_figure(figure, path)

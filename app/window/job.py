@@ -1,0 +1,168 @@
+"""One run that the window measures, in a thread of its own."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from ...drivers.errors import Interrupted
+from ...files.errors import FileError
+from ...files.run import Run
+from ...procedures import Measurement, Runner, events
+from ...procedures.control import Control
+from ...procedures.runner import describe
+from ...procedures.threads import in_background
+from .source import Source
+
+# A larger array is read from the run folder, a plane at a time.
+_MOST_VALUES_IN_MEMORY = 64_000_000
+
+
+@dataclass(frozen=True)
+class Prompt:
+    text: str
+    question: str
+    answer: Future[str] = field(default_factory=Future)
+
+
+class Job(Source):
+    """The run's threads only append to a queue; `poll` does the rest."""
+
+    def __init__(self, procedure: Measurement, *, runs_folder: Path = Path("runs"), ask: bool = True) -> None:
+        """Without `ask`, a rig that has its own operator is not interrupted by prompts."""
+        super().__init__(Path(procedure.out).name or procedure.name)
+        self.procedure, self.rig, self.status = procedure, procedure.rig, "queued"
+        self.uses_laser = "laser" in procedure.needed_roles()
+        self.prompt: Prompt | None = None
+        self.on_emission: Callable[[str], None] = lambda state: None
+        self.control = Control()
+        self._runs_folder, self._ask = runs_folder, ask
+        self._inbox: deque[events.Event | Prompt] = deque()
+        self._outcome: Future[Run] | None = None
+        self._began_empty = True
+
+    @classmethod
+    def finishing(cls, source: Source) -> Self:
+        """The rest of a run that was cut short."""
+        assert source.procedure is not None
+        job = cls(source.procedure)
+        job.name, job.run, job.results = source.name, source.run, source.results
+        return job
+
+    def start(self) -> None:
+        self.status, self.activity = "starting", "Connecting to the instruments"
+        assert self.procedure is not None
+        if not self.run and not self.procedure.out:
+            self.procedure.out = str(self._unused_folder(self.procedure.name))
+            self.name = Path(self.procedure.out).name
+        try:
+            runner = self._runner(self.procedure)
+        except Exception as error:  # noqa: BLE001 - shown as the reason why it did not start
+            self._end(error)
+        else:
+            self.control = runner.control
+            self._outcome = in_background(runner.run, "photherm-window-run")
+
+    def ask(self, action: str, text: str, question: str = "") -> str:
+        """The operator's role. Called by the run, which waits."""
+        prompt = Prompt(text, question)
+        self._inbox.append(prompt)
+        return prompt.answer.result()
+
+    def answer(self, text: str = "") -> None:
+        if prompt := self.prompt:
+            self.prompt = None
+            prompt.answer.set_result(text)
+
+    def abort(self, reason: str = "stopped by the operator") -> None:
+        self.control.abort(reason)
+        self.status = "stopping"
+
+    def poll(self) -> None:
+        # Looked at first, so that no event can come after the end.
+        ended = self._outcome if self._outcome and self._outcome.done() else None
+        for _ in range(len(self._inbox)):
+            self._take(self._inbox.popleft())
+        if self.prompt and (ended or self.control.aborts):
+            self.prompt.answer.set_exception(Interrupted())
+            self.prompt = None
+        if ended:
+            self._outcome = None
+            self._end(ended.exception() or ended.result())
+        elif self.run and self._outcome:
+            self.pace.note(self.run.points.rows, working=self.status == "running" and not self.prompt)
+        super().poll()
+
+    def _runner(self, procedure: Measurement) -> Runner:
+        options = {"operator": self, "listener": self._inbox.append, "confirm_prompts": self._ask}
+        return Runner.resuming(self.run.path, **options) if self.run else Runner(procedure, **options)
+
+    def _unused_folder(self, name: str) -> Path:
+        stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
+        folders = (self._runs_folder / (f"{stem}-{number}" if number > 1 else stem) for number in count(1))
+        return next(folder for folder in folders if not folder.exists())
+
+    def _take(self, event: events.Event | Prompt) -> None:
+        match event:
+            case events.Measured(row=row, trace=trace):
+                if trace is not None:
+                    self.trace = trace, float(row.get("wavenumber", math.nan))
+            case events.Filled():
+                self._fill(event)
+            case Prompt():
+                self.prompt = event
+            case events.Started(run):
+                # `run.points` is already growing, so it cannot tell whether the run was resumed.
+                self._began_empty, self.run = self.run is None, run
+                self._set_status("running")
+            case events.Activity(text):
+                self.activity = text
+            case events.Analysed(results) if self.settings is None:
+                self.results = results
+            case events.Analysed():
+                self._stale = True
+            case events.Emission(state):
+                self.on_emission(state)
+            case events.InstrumentState(role, state, detail):
+                before, said = self.instruments.get(role, ("", ""))
+                if (before, state) != ("failed", "closed"):
+                    self.instruments[role] = state, detail or said
+            case events.Paused(paused):
+                self._set_status("paused" if paused else "running")
+            case events.Warned(text):
+                self._warned.append(text)
+        self.revision += 1
+
+    def _set_status(self, status: str) -> None:
+        if self.status != "stopping":
+            self.status = status
+
+    def _fill(self, event: events.Filled) -> None:
+        if event.name not in self.arrays and self.run and self._began_empty:
+            try:
+                shape = self.run.arrays.shape(event.name)
+            except FileError:
+                return
+            if math.prod(shape) <= _MOST_VALUES_IN_MEMORY:
+                self.arrays[event.name] = np.full(shape, np.nan, dtype=np.float32)
+        if event.name in self.arrays:
+            self.arrays[event.name][tuple(event.index)] = event.values
+
+    def _end(self, outcome: Run | BaseException) -> None:
+        self.activity, self.arrays = "", {}
+        self.revision += 1
+        if isinstance(outcome, Run):
+            self.run, self.status, self.fault = outcome, outcome.record.status, outcome.record.reason
+            if outcome.record.laser_off == "NOT CONFIRMED":
+                self.on_emission("unknown")
+        elif isinstance(outcome, Interrupted):
+            self.status, self.fault = "aborted", "it was stopped before it began"
+        else:
+            self.status, self.fault = "failed", describe(outcome)

@@ -1,0 +1,299 @@
+"""One plot: its curves, legend, zoom, the values under the cursor, and export."""
+
+import html
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QEvent, QPointF, Qt, Signal
+from PySide6.QtGui import QColor, QPainterPath, QStatusTipEvent
+from PySide6.QtWidgets import (
+    QApplication,
+    QGraphicsPathItem,
+    QLabel,
+    QMenu,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ...analysis.errors import InputError
+from ...analysis.spectrum import Floats
+from .curves import Curve, Span, extent, steady, thinned
+from .dialogs import ask_path
+from .exports import FILTERS, Frame, export_curves
+from .theme import MUTED, text_label
+
+# Smoothed and thick lines are many times slower to draw.
+_MOST_SMOOTH_POINTS = 1200
+_MARKS = {"dashed": "╍", "dots": "●", "faint": "─"}
+
+
+class _Axis(pg.AxisItem):
+    def __init__(self, side: str) -> None:
+        super().__init__(side, maxTickLength=4)
+        self.enableAutoSIPrefix(False)
+        self.setStyle(maxTickLevel=0, maxTextLevel=0, tickAlpha=255)
+        self.setTickDensity(1.5 if side == "left" else 1.1)
+
+    def tickStrings(self, values: Any, scale: float, spacing: float) -> list[str]:
+        if self.logMode:
+            return [f"{10.0**value:.3g}" for value in values]
+        # The stock axis keeps six digits, too few for a drift of millihertz on 100 kHz.
+        digits = max(0, math.ceil(-math.log10(spacing)))
+        digits += not math.isclose(round(spacing, digits), spacing)
+        if digits > 5 and max(map(abs, values), default=0) < 1e-3:
+            return [f"{value:.4g}" if abs(value) > spacing / 2 else "0" for value in values]
+        return [f"{round(value, digits) + 0.0:.{digits}f}" for value in values]
+
+
+class _Drawn:
+    """The items that show one curve. They are reused, never freed: Qt's objects must die on its thread."""
+
+    def __init__(self, box: pg.ViewBox) -> None:
+        self.curve: Curve | None = None
+        self.spans: tuple[Span | None, Span | None] = (None, None)
+        self.band, self.line, self.dots = QGraphicsPathItem(), pg.PlotCurveItem(), pg.ScatterPlotItem(size=7)
+        self.band.setPen(pg.mkPen(None))
+        self.dots.setPen(None)
+        self._look: tuple[str, str, bool] | None = None
+        for item in (self.band, self.line, self.dots):
+            box.addItem(item, ignoreBounds=True)
+
+    def hide(self) -> None:
+        self.curve, self.spans = None, (None, None)
+        for item in (self.band, self.line, self.dots):
+            item.hide()
+
+    def show(self, curve: Curve, columns: int, within: Span | None, log: bool) -> None:
+        self.curve = curve
+        kept = thinned(curve.x, curve.y, columns, within)
+        x, y = np.asarray(curve.x[kept], dtype=float), np.asarray(curve.y[kept], dtype=float)
+        edges = [] if curve.spread is None else [y - curve.spread[kept], y + curve.spread[kept]]
+        if log:
+            x, y, *edges = (np.log10(np.where(each > 0, each, np.nan)) for each in (x, y, *edges))
+        self.spans = extent(x[np.isfinite(y)]), extent(y, *edges)
+        smooth = isinstance(kept, slice) and x.size <= _MOST_SMOOTH_POINTS
+        self._dress(curve, smooth)
+        self.line.setVisible(curve.style != "dots")
+        self.dots.setVisible(curve.style == "dots")
+        self.band.setVisible(bool(edges))
+        if curve.style == "dots":
+            finite = np.isfinite(x) & np.isfinite(y)
+            self.dots.setData(x[finite], y[finite])
+        else:
+            self.line.setData(x, y, connect="finite", antialias=smooth)
+        if edges:
+            self.band.setPath(_between(x, *edges))
+
+    def _dress(self, curve: Curve, smooth: bool) -> None:
+        if self._look == (look := (curve.colour, curve.style, smooth)):
+            return
+        self._look, colour = look, QColor(curve.colour)
+        self.dots.setBrush(QColor(colour))
+        colour.setAlpha(110 if curve.style == "faint" else 255)
+        dash = [5, 3] if curve.style == "dashed" else None
+        self.line.setPen(pg.mkPen(colour, width=1.6 if curve.style == "bold" and smooth else 1, dash=dash))
+        colour.setAlpha(70)
+        self.band.setBrush(colour)
+
+
+def _between(x: Floats, low: Floats, high: Floats) -> QPainterPath:
+    path = QPainterPath()
+    ends = np.flatnonzero(np.diff(np.isfinite(x + low + high), prepend=False, append=False))
+    for first, last in ends.reshape(-1, 2):
+        part = slice(first, last)
+        path.addPath(
+            pg.arrayToQPath(np.append(x[part], x[part][::-1]), np.append(low[part], high[part][::-1]))
+        )
+    return path
+
+
+class Plot(QWidget):
+    """`curves` is what it shows. Wavenumber axes run from high to low."""
+
+    clicked = Signal(float, float)
+
+    def __init__(self, title: str, x_label: str, y_label: str, *, empty: str = "") -> None:
+        super().__init__()
+        self.title, self.x_label, self.y_label, self.log = title, "", "", False
+        self.curves: Sequence[Curve] = ()
+        self._drawn: list[_Drawn] = []
+        self._zoomed = False
+        self._spans: list[Span | None] = [None, None]
+        self._x_span: Span | None = None
+        self.canvas = pg.PlotWidget(
+            axisItems={side: _Axis(side) for side in ("left", "bottom")}, enableMenu=False
+        )
+        self.item: Any = self.canvas.getPlotItem()
+        self.box: Any = self.item.getViewBox()
+        self.item.hideButtons()
+        self.item.setContentsMargins(0, 4, 8, 0)
+        self.box.disableAutoRange()
+        self.heading = QLabel(wordWrap=True, textFormat=Qt.TextFormat.RichText, indent=6)
+        self.heading.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.canvas.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        self.canvas.setMinimumSize(120, 70)
+        self._empty = text_label(empty, "muted", wrap=True)
+        self._empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._empty.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        over = QVBoxLayout(self.canvas)
+        over.setContentsMargins(64, 0, 16, 40)
+        over.addWidget(self._empty)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        layout.addWidget(self.heading)
+        layout.addWidget(self.canvas, 1)
+        self._cursor = pg.InfiniteLine(pen=pg.mkPen(MUTED, style=Qt.PenStyle.DotLine))
+        self._cursor.hide()
+        self.box.addItem(self._cursor, ignoreBounds=True)
+        self.box.sigRangeChangedManually.connect(self._zoom)
+        self.item.scene().sigMouseMoved.connect(self._hover)
+        self.item.scene().sigMouseClicked.connect(self._click)
+        self.set_axes(x_label, y_label)
+        self.draw(())
+
+    def set_axes(self, x_label: str, y_label: str, *, log: bool = False) -> None:
+        if (x_label, y_label, log) == (self.x_label, self.y_label, self.log):
+            return
+        self.x_label, self.y_label, self.log = x_label, y_label, log
+        self.box.invertX("wavenumber" in x_label.lower())
+        for side, text in (("bottom", x_label), ("left", y_label)):
+            self.item.setLabel(side, html.escape(text))
+            self.item.getAxis(side).setLogMode(log)
+        self.curves = ()
+        self.show_all()
+
+    def draw(self, curves: Sequence[Curve], *, x_span: Span | None = None) -> None:
+        """A curve that is the same object as last time costs nothing. `x_span` is the planned range."""
+        self.curves, self._x_span = curves, x_span
+        self._drawn += [_Drawn(self.box) for _ in range(len(curves) - len(self._drawn))]
+        within = self._in_view()[0] if self._zoomed else None
+        for drawn, curve in zip(self._drawn, curves, strict=False):
+            if drawn.curve is not curve:
+                drawn.show(curve, max(self.canvas.width() - 60, 200), within, self.log)
+        for drawn in self._drawn[len(curves) :]:
+            drawn.hide()
+        if not self._zoomed:
+            self._fit()
+        self.show_blank(not any(drawn.spans[1] for drawn in self._drawn))
+        self.heading.setText(f"<b>{html.escape(self.title)}</b>{self._legend()}")
+
+    def show_blank(self, blank: bool) -> None:
+        """Numbers on the axes of an empty plot would mean nothing."""
+        if blank != self._empty.isVisibleTo(self) or not self.heading.text():
+            self._empty.setVisible(blank)
+            for side in ("left", "bottom"):
+                self.item.getAxis(side).setTicks([[]] if blank else None)
+
+    def show_all(self) -> None:
+        self._zoomed, self._spans = False, [None, None]
+        self._redraw()
+
+    def reading(self, x: float, y: float) -> str:
+        """The measured values nearest to the cursor."""
+        parts, at = [], x
+        for curve in self.curves:
+            if curve.name and (index := curve.nearest(x)) is not None:
+                at = at if parts else curve.x[index]
+                spread = math.nan if curve.spread is None else curve.spread[index]
+                digits = self._digits(curve.y[index])
+                text = f"{curve.name} = {curve.y[index]:.{digits}g}"
+                parts.append(f"{text} ± {spread:.2g}" if math.isfinite(spread) else text)
+        return f"{self.x_label}: {at:.7g}      {self.y_label}:  {',   '.join(parts) or f'{y:.4g}'}"
+
+    def export(self, path: Path) -> None:
+        export_curves(path, self.frame(), self.curves)
+
+    def frame(self) -> Frame:
+        x, y = self._in_view()
+        left_to_right = (x[1], x[0]) if self.box.xInverted() else x
+        return Frame(self.title, self.x_label, self.y_label, left_to_right, y, self.log)
+
+    def ask_export(self) -> None:
+        ask_path(self, f"Export: {self.title}", "save", self._export_and_tell, filters=FILTERS)
+
+    def contextMenuEvent(self, event: Any) -> None:
+        menu = QMenu(self)
+        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        menu.addAction("Show all", self.show_all)
+        menu.addAction("Copy as picture", lambda: QApplication.clipboard().setPixmap(self.grab()))
+        menu.addAction("Export…", self.ask_export)
+        menu.popup(event.globalPos())
+
+    def leaveEvent(self, event: QEvent) -> None:
+        if self._cursor.isVisible():
+            self._cursor.hide()
+            self._tell("")
+
+    def _digits(self, value: float) -> int:
+        """Enough to tell apart what the plot does."""
+        low, high = self._in_view()[1]
+        return 4 + (0 if self.log else math.ceil(math.log10(max(abs(value) / (high - low), 1))))
+
+    def _legend(self) -> str:
+        return "".join(
+            f" &nbsp; <nobr><span style='color:{curve.colour}'>{_MARKS.get(curve.style, '━')}</span>"
+            f"&nbsp;{html.escape(curve.name)}</nobr>"
+            for curve in self.curves
+            if curve.name
+            and curve.in_legend
+            and sum(bool(each.name) for each in self.curves) > 1
+            and curve.name != self.title
+        )
+
+    def _fit(self) -> None:
+        for axis, set_range in enumerate((self.box.setXRange, self.box.setYRange)):
+            spans = [span for drawn in self._drawn if (span := drawn.spans[axis])]
+            planned = self._x_span if axis == 0 else None
+            if not spans and not planned:
+                continue
+            needed = planned or (min(low for low, _ in spans), max(high for _, high in spans))
+            span = steady(self._spans[axis], needed, room=0.01 if planned else (0.04, 0.1)[axis])
+            if span != self._spans[axis]:
+                self._spans[axis] = span
+                set_range(*span, padding=0)
+
+    def _in_view(self) -> list[Span]:
+        return [(self._value(low), self._value(high)) for low, high in self.box.viewRange()]
+
+    def _value(self, position: float) -> float:
+        return 10.0 ** min(position, 300) if self.log else position
+
+    def _redraw(self) -> None:
+        for drawn in self._drawn:
+            drawn.curve = None
+        self.draw(self.curves, x_span=self._x_span)
+
+    def _zoom(self) -> None:
+        self._zoomed = True
+        self._redraw()
+
+    def _hover(self, position: QPointF) -> None:
+        if self.box.sceneBoundingRect().contains(position) and not self._empty.isVisible():
+            point = self.box.mapSceneToView(position)
+            self._cursor.setPos(point.x())
+            self._cursor.show()
+            self._tell(self.reading(self._value(point.x()), self._value(point.y())))
+
+    def _click(self, event: Any) -> None:
+        if event.double():
+            self.show_all()
+        elif event.button() == Qt.MouseButton.LeftButton:
+            point = self.box.mapSceneToView(event.scenePos())
+            self.clicked.emit(self._value(point.x()), self._value(point.y()))
+
+    def _export_and_tell(self, path: str) -> None:
+        try:
+            self.export(Path(path))
+        except InputError as error:
+            self._tell(f"Not exported: {error}")
+        else:
+            self._tell(f"Exported to {path}")
+
+    def _tell(self, text: str) -> None:
+        QApplication.sendEvent(self, QStatusTipEvent(text))

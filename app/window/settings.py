@@ -1,0 +1,37 @@
+"""What the window remembers between one start and the next."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+from platformdirs import user_config_path
+from pydantic import BaseModel
+
+from ...files.writing import write_json, writing_to
+
+
+def settings_path() -> Path:
+    return Path(os.environ.get("PHOTHERM_WINDOW_SETTINGS") or user_config_path("photherm") / "window.json")
+
+
+class Settings(BaseModel):
+    rigs: list[str] = []
+    """The latest first."""
+    procedure: str = "ptir"
+    runs_folder: str = ""
+    forms: dict[str, dict[str, str]] = {}
+    """By procedure, the fields that differ from their defaults, as they were typed."""
+    geometry: str = ""
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        """A missing or damaged file gives the defaults."""
+        with suppress(OSError, ValueError):
+            return cls.model_validate_json(path.read_bytes())
+        return cls()
+
+    def save(self, path: Path) -> None:
+        with writing_to(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+        write_json(path, self.model_dump())

@@ -1,0 +1,139 @@
+"""The middle of the window: the shown run's result, its plots and its warnings."""
+
+from collections.abc import Sequence
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import (
+    QFrame,
+    QHBoxLayout,
+    QMenu,
+    QPlainTextEdit,
+    QSizePolicy,
+    QStackedWidget,
+    QTabBar,
+    QVBoxLayout,
+)
+
+from ...procedures.runner import describe
+from .bars import Banner
+from .source import Source
+from .theme import button, text_label
+from .views import View, views_for
+from .wording import sentence
+
+_WELCOME = (
+    "Choose a rig and a procedure on the left, and press Start.\n\n"
+    "The rig sim-paced is a simulated bench, so you can try everything without instruments.\n\n"
+    "To look at an earlier run or a spectrum file, drop it here."
+)
+_ENDINGS = {"failed": "The run failed", "aborted": "The run was aborted", "unreadable": "It cannot be opened"}
+
+
+class Stage(QFrame):
+    def __init__(self) -> None:
+        super().__init__(objectName="sheet")
+        self.title, self.headline = text_label("", "muted"), text_label("", "headline", wrap=True)
+        self.headline.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        for each in (self.title, self.headline):
+            each.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.ending = Banner("notice", "Finish this run")
+        self.ending.button.setToolTip("Measure the points that are missing, into the same folder.")
+        self.tabs = QTabBar(drawBase=False, expanding=False, usesScrollButtons=False)
+        self.export = button("Export", "Save a plot as a picture, or its numbers.")
+        self.export.setMenu(menu := QMenu(self))
+        menu.aboutToShow.connect(lambda: self._list_plots(menu))
+        self.warnings = QPlainTextEdit(objectName="warnings", readOnly=True, visible=False)
+        self.warnings.setAccessibleName("Warnings")
+        self._welcome = text_label(_WELCOME, "muted", wrap=True)
+        self._welcome.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._stack = QStackedWidget()
+        self._stack.addWidget(self._welcome)
+        self._views: dict[type[View], View] = {}
+        self._offered: Sequence[type[View]] = ()
+        self._drawn: object = None
+        self._warned: list[str] = []
+        self._fault = ""
+        words, top, layout = QVBoxLayout(), QHBoxLayout(), QVBoxLayout(self)
+        words.setSpacing(0)
+        words.addWidget(self.title)
+        words.addWidget(self.headline)
+        top.addLayout(words, 1)
+        top.addWidget(self.tabs, 0, Qt.AlignmentFlag.AlignTop)
+        top.addWidget(self.export, 0, Qt.AlignmentFlag.AlignTop)
+        layout.setContentsMargins(10, 8, 10, 6)
+        layout.addLayout(top)
+        layout.addWidget(self.ending)
+        layout.addWidget(self._stack, 1)
+        layout.addWidget(self.warnings)
+
+    @property
+    def view(self) -> View | None:
+        shown = self._stack.currentWidget()
+        return shown if isinstance(shown, View) else None
+
+    def refresh(self, source: Source | None, overlays: Sequence[Source]) -> bool:
+        """Only the view in sight is drawn, and only if something has changed. Returns whether it was."""
+        self._choose_view(source)
+        view = self.view
+        state = [view, *((each, each.revision) for each in (source, *overlays) if each)]
+        drawing = bool(view and source and (state != self._drawn or view.is_waiting))
+        if view and source and drawing:
+            self._drawn, self._fault = state, ""
+            try:
+                view.present(source, overlays)
+            except Exception as error:  # noqa: BLE001 - shown as a warning, while the run goes on
+                self._fault = f"This view could not be drawn ({describe(error)}). The data are not affected."
+        self._describe(source)
+        return drawing
+
+    def _choose_view(self, source: Source | None) -> None:
+        offered = views_for(source) if source else ()
+        if offered != self._offered:
+            self._offered = offered
+            while self.tabs.count():
+                self.tabs.removeTab(0)
+            for kind in offered:
+                self.tabs.addTab(kind.title)
+        self.export.setVisible(bool(offered))
+        if not offered:
+            self._welcome.setVisible(source is None)
+            self._stack.setCurrentWidget(self._welcome)
+            return
+        kind = offered[self.tabs.currentIndex()]
+        if kind not in self._views:
+            self._views[kind] = kind()
+            self._stack.addWidget(self._views[kind])
+        self._stack.setCurrentWidget(self._views[kind])
+
+    def _describe(self, source: Source | None) -> None:
+        self.title.setText(_title(source) if source else "")
+        waiting = "No result yet" if source and source.procedure and source.procedure.stages else ""
+        self.headline.setText("\n".join(source.results.headlines[:4]) or waiting if source else "")
+        ending = ""
+        if source and source.status in _ENDINGS:
+            words = _ENDINGS[source.status] if source.path else "The run did not start"
+            ending = f"{words}: {source.fault.rstrip('.')}." + " Its data are kept." * bool(source.run)
+            self.ending.button.setVisible(source.can_finish)
+        self.ending.say("", ending)
+        warnings = [*filter(None, [self._fault]), *(source.warnings() if source else ())]
+        if warnings != self._warned:
+            self._warned = warnings
+            self.warnings.setPlainText("\n".join(f"▲ {sentence(each)}" for each in warnings))
+            self.warnings.setVisible(bool(warnings))
+            width = self.fontMetrics().horizontalAdvance
+            lines = sum(1 + width(each) // max(self.width() - 80, 100) for each in warnings)
+            self.warnings.setFixedHeight(min(lines, 4) * (self.fontMetrics().lineSpacing() + 1) + 12)
+
+    def _list_plots(self, menu: QMenu) -> None:
+        menu.clear()
+        for plot in self.view.plots() if self.view else ():
+            menu.addAction(f"{plot.title.replace('&', '&&')}…", plot.ask_export)
+
+
+def _title(source: Source) -> str:
+    parts = [source.name, source.procedure.sample if source.procedure else ""]
+    if source.is_analysing and not source.is_live:
+        parts.append("analysing…")
+    elif source.unsaved:
+        parts.append("analysed again, not saved")
+    return "  ·  ".join(" ".join(part.split()) for part in parts if part)

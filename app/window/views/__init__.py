@@ -1,0 +1,26 @@
+"""The views, one file each. A procedure that has none of its own still gets `ColumnsView`."""
+
+from ..source import Source
+from .columns import ColumnsView
+from .details import DetailsView
+from .file import FileView
+from .map import MapView
+from .nems import NemsView
+from .ptir import PtirView
+from .track import TrackView
+from .view import View
+
+BY_PROCEDURE: dict[str, type[View]] = {
+    "nems": NemsView,
+    "ptir": PtirView,
+    "ptir-map": MapView,
+    "track": TrackView,
+}
+
+
+def views_for(source: Source) -> tuple[type[View], ...]:
+    if source.spectra:
+        return (FileView,)
+    if source.procedure and (own := BY_PROCEDURE.get(source.procedure.name)):
+        return own, ColumnsView, DetailsView
+    return (ColumnsView, DetailsView) if source.procedure or source.run else ()

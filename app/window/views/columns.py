@@ -1,0 +1,176 @@
+"""The view that every procedure has: any column of its points, and of each result table."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PySide6.QtCore import QSignalBlocker, Signal
+from PySide6.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QVBoxLayout, QWidget
+
+from ...palette import BLACK, BLUE, POLARIZATION
+from ..curves import Curve
+from ..form import Choices
+from ..plot import Plot
+from ..source import Source
+from ..theme import text_label
+from ..wording import is_wavenumber, label
+from .view import View, file_curve, sigma_of
+
+Columns = Mapping[str, NDArray[Any]]
+_MOST_DOTS = 60
+# They say where a point was taken, which is rarely what one wants to see first.
+_PLACES = {"time_s", "chip", "repeat", "scan", "line", "plane"}
+
+
+def offer(box: QComboBox, names: Sequence[str], default: str = "") -> None:
+    """List these, and keep the user's choice if it is among them."""
+    if [box.itemData(row) for row in range(box.count())] != list(names):
+        chosen = box.currentData() if box.currentData() in names else default
+        with QSignalBlocker(box):
+            box.clear()
+            for name in names:
+                box.addItem(label(name), name)
+            box.setCurrentIndex(max(box.findData(chosen), 0))
+
+
+class ColumnPlot(QWidget):
+    changed = Signal()
+
+    def __init__(self, title: str, empty: str) -> None:
+        super().__init__()
+        self.plot = Plot(title, "", "", empty=empty)
+        self.across, self.up, self.log = Choices(), Choices(), QCheckBox("Log–log")
+        self.row, layout = QHBoxLayout(), QVBoxLayout(self)
+        for text, box in (("Plot", self.up), ("against", self.across)):
+            box.setMinimumContentsLength(18)
+            box.currentIndexChanged.connect(self.changed)
+            self.row.addWidget(text_label(text, "muted"))
+            self.row.addWidget(box)
+        self.row.addWidget(self.log)
+        self.row.addStretch()
+        self.log.toggled.connect(self.changed)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addLayout(self.row)
+        layout.addWidget(self.plot, 1)
+
+    def forget(self) -> None:
+        for box in (self.across, self.up):
+            offer(box, ())
+
+    def choose_among(self, names: Sequence[str]) -> tuple[str, str]:
+        """By default the second column against the first, as in PyMeasure."""
+        own = [name for name in names if name != "time_s"]
+        x = "wavenumber" if "wavenumber" in names else names[-1] if len(own) == 1 else names[0]
+        values = [name for name in names if name != x and name not in _PLACES and not is_wavenumber(name)]
+        offer(self.across, names, x)
+        offer(self.up, names, "signal_v_per_w" if "signal_v_per_w" in values else (values or names)[0])
+        x, y = self.across.currentData(), self.up.currentData()
+        self.plot.set_axes(label(x), label(y), log=self.log.isChecked())
+        return x, y
+
+
+class ColumnsView(View):
+    title = "Columns"
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.points = ColumnPlot("Points", "No values in these columns yet.")
+        self.table, self.tables = ColumnPlot("Results", "No values in these columns."), Choices()
+        self.tables.setMinimumContentsLength(12)
+        self.table.row.insertWidget(0, text_label("Table", "muted"))
+        self.table.row.insertWidget(1, self.tables)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 6, 0, 0)
+        layout.addWidget(self.points, 1)
+        layout.addWidget(self.table, 1)
+        self.points.changed.connect(lambda: self.source and self.show_points(self.source))
+        self.table.changed.connect(lambda: self.source and self.show_results(self.source))
+        self.tables.currentIndexChanged.connect(self._choose_table)
+        self._kind: object = None
+
+    def show_run(self, source: Source) -> None:
+        self._masks = {name: np.empty(0, dtype=bool) for name in ("flagged", *POLARIZATION)}
+        if self._kind is not (kind := type(source.procedure)):
+            self._kind = kind
+            self.points.forget()
+            self.table.forget()
+
+    def show_points(self, source: Source) -> None:
+        kinds = (
+            source.run.points.columns if source.run else source.procedure.columns if source.procedure else {}
+        )
+        if not (names := [name for name, kind in kinds.items() if kind == "number"]):
+            return
+        x, y = self.points.choose_among(names)
+        curves = self._point_curves(source.run.points.snapshot(), x, y) if source.run else []
+        for other, colour in self.coloured_overlays():
+            if other.run and {x, y} <= {
+                name for name, kind in other.run.points.columns.items() if kind == "number"
+            }:
+                theirs = other.run.points.snapshot()
+                curves.append(Curve(other.name, theirs[x], theirs[y], colour))
+            elif other.spectra and is_wavenumber(x):
+                curves.append(file_curve(other, y, curves[:2], colour))
+        self.points.plot.draw(curves)
+
+    def show_results(self, source: Source) -> None:
+        tables = {
+            name: numbers for name, table in source.results.tables.items() if (numbers := _numbers(table))
+        }
+        self.table.setVisible(bool(tables))
+        offer(self.tables, list(tables))
+        if tables:
+            name = self.tables.currentData()
+            table = tables[name]
+            x, y = self.table.choose_among(list(table))
+            curves = [Curve(label(y), table[x], table[y], BLUE, "bold", table.get(sigma_of(y, list(table))))]
+            if table[x].size <= _MOST_DOTS:
+                curves.append(Curve("", table[x], table[y], BLUE, "dots"))
+            self.table.plot.title = f"{name}.csv"
+            self.table.plot.draw(
+                [*curves, *self.overlaid(name, x, y, files_over=curves if is_wavenumber(x) else None)]
+            )
+
+    def _choose_table(self) -> None:
+        self.table.forget()
+        if self.source:
+            self.show_results(self.source)
+
+    def _point_curves(self, points: Columns, x: str, y: str) -> list[Curve]:
+        """Flagged points are left out, and s and p are kept apart."""
+        xs, ys = points[x], points[y]
+        if (flagged := self._mask(points, "flagged")).any():
+            ys = np.where(flagged, np.nan, ys)
+        curves = [Curve(label(y), xs, ys)]
+        masks = [self._mask(points, name) for name in POLARIZATION if "polarization" in points]
+        if any(rows.any() for rows in masks):
+            parts = [
+                *zip(POLARIZATION.items(), masks, strict=True),
+                (("neither", BLACK), ~(masks[0] | masks[1])),
+            ]
+            curves = [
+                Curve(name, xs, np.where(rows, ys, np.nan), colour)
+                for (name, colour), rows in parts
+                if rows.any()
+            ]
+        if ys.size <= _MOST_DOTS:
+            return [*curves, *(Curve("", curve.x, curve.y, curve.colour, "dots") for curve in curves)]
+        return [*curves, Curve("", xs[-1:], ys[-1:], BLACK, "dots")]
+
+    def _mask(self, points: Columns, name: str) -> NDArray[np.bool_]:
+        """Comparing text is slow, so each row is looked at once."""
+        known = self._masks[name]
+        if name == "flagged":
+            new = points["flag"][known.size :] != "" if "flag" in points else np.zeros(0, dtype=bool)
+        else:
+            new = points["polarization"][known.size :] == name
+        known = self._masks[name] = np.append(known, new)
+        return known
+
+
+def _numbers(table: Columns) -> dict[str, NDArray[np.float64]]:
+    arrays = {name: np.asarray(column) for name, column in table.items()}
+    return {
+        name: each.astype(float, copy=False) for name, each in arrays.items() if each.dtype.kind in "biuf"
+    }

@@ -1,0 +1,179 @@
+"""A map as it fills in, plane by plane, and the spectrum of a pixel."""
+
+from concurrent.futures import Future
+from typing import Any
+
+import numpy as np
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtWidgets import QCheckBox, QGridLayout, QHBoxLayout, QSlider
+
+from ....analysis.spectrum import Floats
+from ....procedures.sweep import POLARIZATIONS
+from ....procedures.threads import in_background
+from ...palette import BLACK, POLARIZATION
+from ..curves import Curve, extent
+from ..form import Choices
+from ..image_plot import ImagePlot
+from ..plot import Plot
+from ..source import Source
+from ..theme import text_label
+from ..wording import WAVENUMBER
+from .view import View
+
+_AXES = ("x_um", "y_um", "wavenumber")
+_HEIGHT, _KAPPA = "Height (nm)", "κ"
+_SIGNALS = {f"{name} signal (V/W)": turn for turn, name in enumerate(POLARIZATIONS)}
+_MOST_DOTS = 40
+
+
+class MapView(View):
+    def __init__(self) -> None:
+        super().__init__()
+        self.image = ImagePlot("The map fills in here, line by line.")
+        self.spectrum = Plot(
+            "Spectrum", WAVENUMBER, "Signal (V/W)", empty="Click a pixel to see its spectrum."
+        )
+        self.kappa = Plot("κ", WAVENUMBER, "κ")
+        self.layers, self.slider = Choices(), QSlider(Qt.Orientation.Horizontal, invertedAppearance=True)
+        self.layers.setMinimumContentsLength(16)
+        self.slider.setAccessibleName("Wavenumber")
+        self.wavenumber = text_label()
+        self.wavenumber.setFixedWidth(self.fontMetrics().horizontalAdvance("0000.00 cm⁻¹ "))
+        self.follow = QCheckBox("Follow the scan")
+        row, grid = QHBoxLayout(), QGridLayout(self)
+        for widget in (self.layers, self.slider, self.wavenumber, self.follow):
+            row.addWidget(widget, int(widget is self.slider))
+        grid.setContentsMargins(0, 6, 0, 0)
+        grid.addLayout(row, 0, 0, 1, 2)
+        grid.addWidget(self.image, 1, 0, 2, 1)
+        grid.addWidget(self.spectrum, 1, 1)
+        grid.addWidget(self.kappa, 2, 1)
+        for place, stretch in enumerate((3, 2)):
+            grid.setColumnStretch(place, stretch)
+            grid.setRowStretch(place + 1, 1)
+        for signal in (self.layers.currentIndexChanged, self.slider.valueChanged):
+            signal.connect(self._take_over)
+        self.follow.toggled.connect(self._redraw)
+        self.image.clicked.connect(self._pick)
+        self.spectrum.clicked.connect(self._slide_to)
+        self.kappa.clicked.connect(self._slide_to)
+
+    def show_run(self, source: Source) -> None:
+        self._axes: list[Floats] = []
+        self._pixel: tuple[int, int] | None = None
+        self._reading: Future[tuple[Floats | None, Floats | None]] | None = None
+        self._read_for: object = None
+        self._drawn_for: object = None
+        self.image.draw_image("Map", "", None, np.empty(0), np.empty(0))
+        self.image.mark(None)
+        self.spectrum.title = "Spectrum"
+        with QSignalBlocker(self.follow):
+            self.follow.setChecked(True)
+
+    def show_results(self, source: Source) -> None:
+        details = source.results.details
+        names = [*_SIGNALS, _HEIGHT, *[_KAPPA] * ("kappa_cube" in details), *details.get("images", {})]
+        with QSignalBlocker(self.layers):
+            chosen = self.layers.currentText()
+            self.layers.clear()
+            self.layers.addItems(list(dict.fromkeys(names)))
+            self.layers.setCurrentText(chosen)
+        self.kappa.setVisible("kappa_cube" in details)
+
+    def show_points(self, source: Source) -> None:
+        run, self.is_waiting = source.run, False
+        self.follow.setVisible(source.is_live)
+        if run and not self._axes and all(name in run.arrays for name in _AXES):
+            self._axes = [run.arrays.read(name).astype(float) for name in _AXES]
+            with QSignalBlocker(self.slider):
+                self.slider.setRange(0, self._axes[2].size - 1)
+        if not (run and self._axes):
+            return
+        if self.follow.isChecked() and (rows := run.points.rows):
+            self._go_to(run.points["plane"][rows - 1], run.points["polarization"][rows - 1])
+        x, y, wavenumber = self._axes
+        layer, plane = self.layers.currentText(), self.slider.value()
+        spectral = layer in _SIGNALS or layer == _KAPPA
+        self.slider.setEnabled(spectral)
+        self.wavenumber.setText(f"{wavenumber[plane]:g} cm⁻¹" if spectral else "")
+        if self._drawn_for != (wanted := (layer, plane, source.revision)):
+            self._drawn_for = wanted
+            name = layer.rpartition(" (")[0] or layer
+            title = f"{name} at {wavenumber[plane]:g} cm⁻¹" if spectral else name
+            self.image.draw_image(title, layer, self._layer(source, layer, plane), x, y)
+        self._show_pixel(source)
+
+    def _go_to(self, plane: float, polarization: str) -> None:
+        with QSignalBlocker(self.layers), QSignalBlocker(self.slider):
+            if np.isnan(plane):
+                self.layers.setCurrentText(_HEIGHT)
+            else:
+                self.layers.setCurrentIndex(int(polarization == "p"))
+                self.slider.setValue(int(plane))
+
+    def _layer(self, source: Source, layer: str, plane: int) -> Floats | None:
+        details = source.results.details
+        if layer in _SIGNALS:
+            return _part(source, "signal_v_per_w", (_SIGNALS[layer], plane))
+        if layer == _HEIGHT:
+            return _part(source, "height_nm", ...)
+        return np.asarray(
+            details["kappa_cube"][plane, :, :] if layer == _KAPPA else details["images"][layer], dtype=float
+        )
+
+    def _show_pixel(self, source: Source) -> None:
+        """In the background: on disk, one pixel's spectrum is spread over the whole cube."""
+        if self._reading and self._reading.done():
+            outcome, self._reading = self._reading, None
+            self._draw_pixel(*outcome.result())
+        if self._pixel and not self._reading and self._read_for != (wanted := (self._pixel, source.revision)):
+            self._read_for, place = wanted, (slice(None), *self._pixel)
+            cube = source.results.details.get("kappa_cube")
+            self._reading = in_background(
+                lambda: (
+                    _part(source, "signal_v_per_w", (slice(None), *place)),
+                    None if cube is None else np.asarray(cube[place], dtype=float),
+                )
+            )
+        self.is_waiting = self._reading is not None
+
+    def _draw_pixel(self, signal: Floats | None, kappa: Floats | None) -> None:
+        assert self._pixel is not None
+        (x, y, wavenumber), (row, column) = self._axes, self._pixel
+        self.spectrum.title = f"Spectrum at x = {x[column]:.3g}, y = {y[row]:.3g} µm"
+        signals = [] if signal is None else zip(POLARIZATIONS, signal, POLARIZATION.values(), strict=True)
+        for plot, parts in (
+            (self.spectrum, signals),
+            (self.kappa, [] if kappa is None else [("κ", kappa, BLACK)]),
+        ):
+            curves = [Curve(name, wavenumber, values, colour, "bold") for name, values, colour in parts]
+            if wavenumber.size <= _MOST_DOTS:
+                curves += [Curve("", each.x, each.y, each.colour, "dots") for each in curves]
+            if plot is self.kappa:
+                curves += self.overlaid("kappa", "wavenumber", "kappa", files_over=curves)
+            plot.draw(curves, x_span=extent(wavenumber))
+
+    def _pick(self, x: float, y: float) -> None:
+        if pixel := self.image.pixel_at(x, y):
+            self._pixel, self._reading = pixel, None
+            self.image.mark(pixel)
+            self._redraw()
+
+    def _slide_to(self, wavenumber: float, _: float) -> None:
+        if self._axes:
+            self.slider.setValue(int(np.abs(self._axes[2] - wavenumber).argmin()))
+
+    def _take_over(self) -> None:
+        self.follow.setChecked(False)
+        self._redraw()
+
+    def _redraw(self) -> None:
+        self.is_waiting = True
+
+
+def _part(source: Source, name: str, selection: Any) -> Floats | None:
+    if (in_memory := source.arrays.get(name)) is not None:
+        return in_memory[selection].astype(float)
+    if source.run and name in source.run.arrays:
+        return source.run.arrays.read(name, selection).astype(float)
+    return None

@@ -1,0 +1,198 @@
+"""PTIR: the ring-down and its FFT, the laser's power, s and p, κ and the fit's residual."""
+
+import math
+import time
+from typing import cast
+
+import numpy as np
+from PySide6.QtWidgets import QGridLayout
+
+from ....analysis.ringdown import fft_spectrum
+from ....analysis.spectrum import Floats
+from ....drivers.roles import Trace
+from ....files.run import Run
+from ....procedures import Ptir
+from ....procedures.background import LaserPower
+from ....procedures.sweep import POLARIZATIONS
+from ...palette import BLACK, GREEN, GREY, POLARIZATION
+from ..curves import Curve
+from ..plot import Plot
+from ..source import Source
+from ..wording import WAVENUMBER
+from .view import View, column_curve
+
+# Faster than this, ring-downs are a flicker that costs more to draw than all the rest.
+_BETWEEN_TRACES_S = 0.3
+
+
+class Repeats:
+    """The running mean and scatter of one column at each wavenumber, for s and for p."""
+
+    def __init__(self, wavenumber: Floats) -> None:
+        self.wavenumber = wavenumber
+        self._sums = np.zeros((3, 2 * wavenumber.size))
+
+    def add(self, wavenumber: Floats, is_p: np.ndarray, values: Floats) -> None:
+        size, good = self.wavenumber.size, np.isfinite(values)
+        place = (np.searchsorted(self.wavenumber, wavenumber).clip(max=size - 1) + size * is_p)[good]
+        for power, sums in enumerate(self._sums):
+            sums += np.bincount(place, values[good] ** power, sums.size)
+
+    def mean_and_scatter(self, turn: int) -> tuple[Floats, Floats]:
+        count, total, squares = self._sums.reshape(3, 2, -1)[:, turn]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            variance = np.where(count > 1, (squares - total**2 / count) / (count - 1), np.nan)
+            return total / count, np.sqrt(variance.clip(min=0))
+
+
+class PtirView(View):
+    def __init__(self) -> None:
+        super().__init__()
+        self.ringdown = Plot("Ring-down", "Time (µs)", "Signal (mV)", empty="Comes with the spectra.")
+        self.fft = Plot("FFT", "Frequency (kHz)", "Amplitude (mV)")
+        self.power = Plot("Laser power", WAVENUMBER, "Power (mW)", empty="The background comes first.")
+        self.spectra = Plot("Spectra, mean ± scatter", WAVENUMBER, "Signal (V/W)", empty="s and p grow here.")
+        self.kappa = Plot("κ ± 1σ", WAVENUMBER, "κ", empty="κ follows the first pair of s and p spectra.")
+        self.residual = Plot("Measured − fit", WAVENUMBER, "% of peak")
+        grid = QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        for column, plot in enumerate((self.ringdown, self.fft, self.power)):
+            grid.addWidget(plot, 0, 2 * column, 1, 2)
+        grid.addWidget(self.spectra, 1, 0, 2, 3)
+        grid.addWidget(self.kappa, 1, 3, 1, 3)
+        grid.addWidget(self.residual, 2, 3, 1, 3)
+        for row, stretch in enumerate((31, 43, 26)):
+            grid.setRowStretch(row, stretch)
+        for column in range(6):
+            grid.setColumnStretch(column, 1)
+        for plot in (self.kappa, self.residual):
+            plot.item.getAxis("left").setWidth(54)
+        self.spectra.clicked.connect(self._pick)
+
+    def show_run(self, source: Source) -> None:
+        self._wavenumber = cast(Ptir, source.procedure).wavenumbers()
+        self._span = float(self._wavenumber[0]), float(self._wavenumber[-1])
+        self._signal, self._power = Repeats(self._wavenumber), Repeats(self._wavenumber)
+        self._rows, self._spectrum_rows = 0, 0
+        self._means: dict[str, Curve] = {}
+        self._marked: int | None = None
+        self._trace: Trace | None = None
+        self._trace_at = 0.0
+        self._spectra_stale = True
+
+    def show_results(self, source: Source) -> None:
+        tables = source.results.tables
+        kappa = column_curve("κ", source.results, "kappa", "wavenumber", "kappa", BLACK)
+        others = self.overlaid("kappa", "wavenumber", "kappa", files_over=kappa)
+        self.kappa.draw([*kappa, *others], x_span=self._span)
+        residuals = []
+        if "s_fit" in tables.get("kappa", {}) and "spectra" in tables:
+            for name in POLARIZATIONS:
+                fit = tables["kappa"][f"{name}_fit"]
+                percent = 100 * (tables["spectra"][name] - fit) / np.nanmax(fit)
+                residuals.append(Curve(name, tables["kappa"]["wavenumber"], percent, POLARIZATION[name]))
+        self.residual.draw(residuals, x_span=self._span)
+        self._others = [
+            Curve(f"{other.name} {name}", table["wavenumber"], table[name], colour, style)
+            for other, colour in self.coloured_overlays()
+            if {"wavenumber", "s", "p"} <= (table := other.results.tables.get("spectra", {})).keys()
+            for name, style in (("s", "line"), ("p", "dashed"))
+        ]
+        self._spectra_stale = True
+
+    def show_points(self, source: Source) -> None:
+        if not (run := source.run):
+            return
+        if run.points.rows > self._rows:
+            self._take_rows(run)
+        if source.is_live or self._marked is None:
+            self._follow(source, run)
+        if self._spectra_stale:
+            self._draw_spectra(run)
+
+    def _take_rows(self, run: Run) -> None:
+        points = run.points.snapshot()
+        new, self._rows = slice(self._rows, None), points.rows
+        wavenumber, is_p = points["wavenumber"][new], points["polarization"][new] == "p"
+        usable, is_spectrum = points["flag"][new] == "", points["step"][new] == "spectrum"
+        # A run that reuses a background has its powers only beside its spectra.
+        if not is_spectrum.all():
+            self._power.add(wavenumber, is_p, np.where(usable & ~is_spectrum, points["power_w"][new], np.nan))
+            self._draw_power(np.array([self._power.mean_and_scatter(turn)[0] for turn in (0, 1)]))
+        elif not self.power.curves and (stored := LaserPower.stored_in(run.arrays)):
+            self._draw_power(np.array([stored.spectrum(name).at(self._wavenumber) for name in POLARIZATIONS]))
+        if is_spectrum.any():
+            self._signal.add(wavenumber, is_p, np.where(usable, points["signal_v_per_w"][new], np.nan))
+            self._spectrum_rows += int(is_spectrum.sum())
+            for turn in np.unique(is_p[is_spectrum]).astype(int):
+                name, (mean, scatter) = POLARIZATIONS[turn], self._signal.mean_and_scatter(turn)
+                self._means[name] = Curve(name, self._wavenumber, mean, POLARIZATION[name], spread=scatter)
+            self._marked, self._spectra_stale = None, True
+
+    def _draw_power(self, power_w: Floats) -> None:
+        pairs = zip(POLARIZATIONS, power_w, strict=True)
+        curves = [Curve(name, self._wavenumber, 1e3 * row, POLARIZATION[name]) for name, row in pairs]
+        self.power.draw(curves, x_span=self._span)
+
+    def _draw_spectra(self, run: Run) -> None:
+        self._spectra_stale, dot = False, []
+        if self._spectrum_rows:
+            row = self._rows - 1 if self._marked is None else self._marked
+            x, y = (run.points[name][row : row + 1] for name in ("wavenumber", "signal_v_per_w"))
+            dot = [Curve("", x, y, BLACK, "dots")]
+        self.spectra.draw([*self._means.values(), *self._others, *dot], x_span=self._span)
+
+    def _follow(self, source: Source, run: Run) -> None:
+        """The newest ring-down or, once the run has ended, the strongest."""
+        if not self._spectrum_rows or self._marked is not None:
+            return
+        self.is_waiting = source.is_live and time.monotonic() < self._trace_at
+        if self.is_waiting:
+            return
+        if not source.is_live:
+            self._show_stored(run, int(np.nan_to_num(run.points["signal_v_per_w"][: self._rows]).argmax()))
+        elif not source.trace:
+            self._show_stored(run, self._rows - 1)
+        elif source.trace[0] is not self._trace:
+            self._draw_trace(*source.trace, run.points["mode1_hz"][self._rows - 1])
+
+    def _pick(self, wavenumber: float, signal: float) -> None:
+        """Of the spectrum nearer to the click, the last ring-down at that wavenumber."""
+        if self.source and (run := self.source.run) and self._spectrum_rows:
+            first = self._rows - self._spectrum_rows
+            distance = np.abs(run.points["wavenumber"][first : self._rows] - wavenumber)
+            rows = first + np.flatnonzero(distance == distance.min())[-2:]
+            misses = np.nan_to_num(np.abs(run.points["signal_v_per_w"][rows] - signal), nan=np.inf)
+            self._show_stored(run, int(rows[misses.argmin()]))
+            self._draw_spectra(run)
+
+    def _show_stored(self, run: Run, row: int) -> None:
+        index = row - (self._rows - self._spectrum_rows)
+        self._marked, self._spectra_stale = row, True
+        if index >= 0 and "ringdown_v" in run.arrays:
+            volts = run.arrays.read("ringdown_v", index).astype(float)
+            trace = Trace(
+                volts, run.arrays.attributes("ringdown_v")["sample_rate_hz"], run.points["flag"][row]
+            )
+            self._draw_trace(trace, run.points["wavenumber"][row], run.points["mode1_hz"][row])
+
+    def _draw_trace(self, trace: Trace, wavenumber: float, mode_hz: float) -> None:
+        self._trace, self._trace_at = trace, time.monotonic() + _BETWEEN_TRACES_S
+        self.ringdown.title = f"Ring-down at {wavenumber:g} cm⁻¹" + f" ({trace.flag})" * bool(trace.flag)
+        time_us = 1e6 * np.arange(trace.volts.size) / trace.sample_rate_hz
+        curve = Curve("ring-down", time_us, 1e3 * trace.volts, GREY, in_legend=False)
+        self.ringdown.draw([curve], x_span=(0, time_us[-1]))
+        if not np.isfinite(trace.volts).all():
+            self.fft.draw(())
+            return
+        frequency_hz, magnitude_v = fft_spectrum(trace.volts, trace.sample_rate_hz)
+        curves = [Curve("FFT", frequency_hz / 1e3, 1e3 * magnitude_v, GREY)]
+        top_khz = frequency_hz[-1] / 1e3
+        if math.isfinite(mode_hz):
+            near = np.argsort(np.abs(frequency_hz - mode_hz))[:3]
+            peak_mv = 1e3 * magnitude_v[near].max(keepdims=True)
+            curves.append(
+                Curve(f"mode at {mode_hz / 1e3:.1f} kHz", np.array([mode_hz / 1e3]), peak_mv, GREEN, "dots")
+            )
+            top_khz = min(top_khz, 8 * mode_hz / 1e3)
+        self.fft.draw(curves, x_span=(0, top_khz))

@@ -1,0 +1,107 @@
+"""What the views have in common."""
+
+from collections.abc import Iterator, Sequence
+from itertools import cycle
+from typing import ClassVar
+
+import numpy as np
+from PySide6.QtWidgets import QWidget
+
+from ....analysis.spectrum import Floats, Spectrum
+from ....procedures import Results
+from ...palette import BLUE, GREEN, ORANGE, PURPLE, SKY
+from ..curves import Curve, Span, extent
+from ..plot import Plot
+from ..source import Source
+
+_OVERLAY_COLOURS = (GREEN, PURPLE, ORANGE, SKY)
+
+
+class View(QWidget):
+    """One instance serves every run of its kind. A subclass overrides the three `show_` methods it needs."""
+
+    title: ClassVar[str] = "Overview"
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.source: Source | None = None
+        self.overlays: Sequence[Source] = ()
+        self.is_waiting = False
+        """Set it to be shown again without news, as while something is read in the background."""
+        self._results: list[Results | int] = []
+
+    def present(self, source: Source, overlays: Sequence[Source]) -> None:
+        if source is not self.source:
+            self.source, self._results, self.is_waiting = source, [], False
+            for plot in self.plots():
+                plot.draw(())
+                plot.show_all()
+            self.show_run(source)
+        self.overlays = overlays
+        results = [part for each in (source, *overlays) for part in (each.results, id(each.spectra))]
+        if results != self._results:
+            self.show_results(source)
+            self._results = results
+        self.show_points(source)
+
+    def show_run(self, source: Source) -> None:
+        """Another run is chosen. It may not have started yet."""
+
+    def show_results(self, source: Source) -> None:
+        """The results or the overlays have changed."""
+
+    def show_points(self, source: Source) -> None:
+        """Anything has changed. This is called for every frame, so it must be quick."""
+
+    def plots(self) -> list[Plot]:
+        return [plot for plot in self.findChildren(Plot) if plot.isVisibleTo(self)]
+
+    def coloured_overlays(self) -> Iterator[tuple[Source, str]]:
+        return zip(self.overlays, cycle(_OVERLAY_COLOURS))
+
+    def overlaid(
+        self, table: str, x: str, y: str, *, files_over: Sequence[Curve] | None = None
+    ) -> list[Curve]:
+        """The same columns of the ticked runs and, with `files_over`, the ticked files."""
+        curves = []
+        for source, colour in self.coloured_overlays():
+            theirs = source.results.tables.get(table, {})
+            if x in theirs and y in theirs:
+                curves.append(Curve(source.name, theirs[x], theirs[y], colour))
+            elif source.spectra and files_over is not None:
+                curves.append(file_curve(source, y, files_over, colour))
+        return curves
+
+
+def column_curve(name: str, results: Results, table: str, x: str, y: str, colour: str = BLUE) -> list[Curve]:
+    """With its uncertainty band, if the table has one; no curve if the columns are not there."""
+    columns = results.tables.get(table, {})
+    if x not in columns or y not in columns:
+        return []
+    return [Curve(name, columns[x], columns[y], colour, "bold", columns.get(sigma_of(y, list(columns))))]
+
+
+def sigma_of(name: str, columns: Sequence[str]) -> str:
+    """`kappa` has `kappa_sigma`, and `drift_ppm` has `drift_sigma_ppm`."""
+    return next((each for each in columns if each != name and each.replace("_sigma", "") == name), "")
+
+
+def spectrum_curve(name: str, spectrum: Spectrum | None, colour: str) -> list[Curve]:
+    return [] if spectrum is None else [Curve(name, spectrum.wavenumber, spectrum.values, colour)]
+
+
+def file_curve(source: Source, quantity: str, under: Sequence[Curve], colour: str) -> Curve:
+    """A file's spectrum of this quantity. Any other is scaled to the curves under it, and named so."""
+    for spectrum in source.spectra:
+        if quantity and quantity in (spectrum.label.lower(), spectrum.quantity):
+            return Curve(source.name, spectrum.wavenumber, spectrum.values, colour)
+    spectrum = source.spectra[0]
+    name = f"{source.name}: {spectrum.label}" if len(source.spectra) > 1 else source.name
+    shared = _within(spectrum.wavenumber, extent(*(curve.x for curve in under)))
+    ours, theirs = extent(*(curve.y for curve in under)), extent(spectrum.values[shared])
+    factor = max(map(abs, ours)) / max(map(abs, theirs)) if ours and theirs and any(theirs) else 1.0
+    return Curve(f"{name} (scaled ×{factor:.3g})", spectrum.wavenumber, factor * spectrum.values, colour)
+
+
+def _within(x: Floats, span: Span | None) -> np.ndarray:
+    return (x >= span[0]) & (x <= span[1]) if span else np.ones(x.size, dtype=bool)

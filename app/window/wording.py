@@ -1,0 +1,92 @@
+"""Names, units and times as a person reads them."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+WAVENUMBER = "Wavenumber (cm⁻¹)"
+
+_UNITS = {"1/cm": "cm⁻¹", "us": "µs", "um": "µm", "deg": "°", "mm^2": "mm²", "g/cm^3": "g/cm³"}
+# The longest ending that fits wins.
+_ENDINGS = {
+    "v_per_w": "V/W",
+    "g_per_cm3": "g/cm³",
+    "ppm_per_min": "ppm/min",
+    "mm2": "mm²",
+    "hz": "Hz",
+    "khz": "kHz",
+    "v": "V",
+    "mv": "mV",
+    "w": "W",
+    "mw": "mW",
+    "k": "K",
+    "deg": "°",
+    "percent": "%",
+    "um": "µm",
+    "us": "µs",
+    **{unit: unit for unit in ("s", "ms", "ns", "nm", "mm", "ng", "pg", "rad", "ppm")},
+}
+_NAMES = {
+    "kappa": "κ",
+    "n": "n",
+    "tau": "Averaging time τ",
+    "ftir": "FTIR",
+    **{name: f"{name} signal (V/W)" for name in "sp"},
+    **{f"{name}_fit": f"Fitted {name} signal (V/W)" for name in "sp"},
+    **{f"{name}_scatter": f"Scatter of {name} (V/W)" for name in "sp"},
+}
+
+
+def pretty_units(units: str | None) -> str:
+    return _UNITS.get(units or "", units or "")
+
+
+def label(name: str) -> str:
+    """ "power_w" becomes "Power (W)": a column's name ends in its units."""
+    if name in _NAMES or not re.fullmatch(r"[a-z0-9_]+", name):
+        return _NAMES.get(name, name)
+    if "_sigma" in name:
+        return f"{label(name.replace('_sigma', ''))}, uncertainty"
+    if is_wavenumber(name):
+        return f"{_words(name)} (cm⁻¹)"
+    ending = max((each for each in _ENDINGS if name.endswith(f"_{each}")), key=len, default="")
+    return f"{_words(name.removesuffix(f'_{ending}'))} ({_ENDINGS[ending]})" if ending else _words(name)
+
+
+def is_wavenumber(name: str) -> bool:
+    return name.endswith("wavenumber") or name.lower().startswith("wavenumber")
+
+
+def _words(name: str) -> str:
+    return _NAMES.get(name) or name.replace("_", " ").capitalize()
+
+
+def sentence(text: str) -> str:
+    """With a capital, unless it starts with a symbol such as κ, s or n_ref."""
+    first = text.partition(" ")[0]
+    is_word = first.isascii() and first.isalpha() and first not in ("s", "p", "n")
+    return text[0].upper() + text[1:] if is_word else text
+
+
+def as_text(value: Any) -> str:
+    """A parameter's value as it would be typed, with every digit."""
+    if isinstance(value, list | tuple):
+        return "; ".join(map(as_text, value))
+    if isinstance(value, float):
+        return str(value).removesuffix(".0")
+    return "" if value is None else str(value)
+
+
+def identity(instrument: Mapping[str, Any]) -> str:
+    """Of an entry of `instruments` in run.json."""
+    known = instrument.get("identity")
+    if not isinstance(known, dict):
+        return ""
+    return f"{known.get('maker', '')} {known.get('model', '')}, serial {known.get('serial') or 'unknown'}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 58:
+        return f"{max(5 * round(seconds / 5), 5)} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes} min" if hours else f"{minutes} min"
