@@ -79,6 +79,7 @@ class MIRcat(Instrument):
             version = ".".join(map(str, self._call("GetAPIVersion")))
             model, serial = adapter.text("GetModelNumber"), adapter.text("GetSerialNumber")
             self.identity = Identity("Daylight Solutions", model, serial, f"API {version}")
+            adapter.serial = serial
             self._chips = range(1, self._call("GetNumInstalledQcls") + 1)
             self.limits = self._read_limits()
             on_failure.pop_all()
@@ -125,8 +126,12 @@ class MIRcat(Instrument):
         return LaserLimits(tuple(sorted(ranges)), rate_hz, width_ns, duty_percent, caps.max_current_ma)
 
     def _interlock_problems(self) -> list[str]:
-        checks = {"IsInterlockedStatusSet": "the interlock is open", "IsKeySwitchStatusSet": "the key is off"}
-        return [problem for name, problem in checks.items() if not self._call(name)]
+        if self._sdk.has("GetStatusMask"):
+            mask = self._call("GetStatusMask")
+            closed, key_on = mask & sdk.INTERLOCKED, mask & sdk.KEY_SWITCH
+        else:
+            closed, key_on = self._call("IsInterlockedStatusSet"), self._call("IsKeySwitchStatusSet")
+        return ([] if closed else ["the interlock is open"]) + ([] if key_on else ["the key is off"])
 
     def _require_interlock(self) -> None:
         if problems := self._interlock_problems():
@@ -219,11 +224,19 @@ class MIRcat(Instrument):
                 self._wait_for_temperature()
                 self._call("TuneToWW", wavenumber, sdk.CM1, 0)
             actual = self._await_tuning(wavenumber, before, expected)
-            tuning = Tuning(round(actual, 3), self._call("GetActiveQcl"))
+            stayed = previous and self._only_one_chip_covers(previous.wavenumber, actual)
+            tuning = Tuning(
+                round(actual, 3), previous.chip if previous and stayed else self._call("GetActiveQcl")
+            )
             if previous and tuning.chip != previous.chip:
                 self._wait_for_temperature(self.settings.thermal_settle_s)
             self._tuning = tuning
             return tuning
+
+    def _only_one_chip_covers(self, *wavenumbers: float) -> bool:
+        margin = self.settings.wavenumber_tolerance
+        lowest, highest = min(wavenumbers) - margin, max(wavenumbers) + margin
+        return sum(low <= highest and high >= lowest for low, high in self.limits.ranges) == 1
 
     def _await_tuning(self, target: float, before: float, expected: float) -> float:
         """After a small step, a stale status is within tolerance too: the reading must have moved."""
@@ -232,9 +245,13 @@ class MIRcat(Instrument):
         def arrived() -> bool:
             nonlocal actual
             fresh = time.monotonic() > fresh_at
-            if not self._call("IsTuned"):
+            if not (self._lit or self._call("IsTuned")):
                 return False
-            actual, _ = self._actual()
+            actual, light_valid = self._actual()
+            if self._lit and not light_valid:  # valid light is tuned light, which saves a question
+                if not self._call("IsTuned"):
+                    return False
+                actual, _ = self._actual()
             moved = abs(actual - expected) <= abs(actual - before) + 0.002
             return abs(actual - target) <= self.settings.wavenumber_tolerance and (moved or fresh)
 

@@ -17,10 +17,12 @@ from .errors import InstrumentError, InterlockError, LinkError, UnreachableError
 
 MICRONS, CM1 = 1, 2
 PULSED = 1
+INTERLOCKED, KEY_SWITCH = 0x1, 0x2
 NO_SCAN, ALREADY_OFF, ALREADY_ON, ALREADY_ARMED, ALREADY_DISARMED, TOO_WARM = 81, 83, 85, 91, 92, 95
 LINK_LOST = (100, 101)
 WARNINGS = (117, 118)
 LOCK_WAIT_S = 2.0
+_TEXT_BYTES = 64
 
 _TRIGGER = (c_uint8, c_uint8, c_float, c_float, c_float, c_uint8, c_uint32, c_uint32)
 _CHIP = (c_uint8,)
@@ -35,6 +37,7 @@ SIGNATURES: dict[str, tuple[tuple[Any, ...], tuple[Any, ...]]] = {
     "GetQclTuningRange": (_CHIP, (c_float, c_float, c_uint8)),
     "IsInterlockedStatusSet": ((), (c_bool,)),
     "IsKeySwitchStatusSet": ((), (c_bool,)),
+    "GetStatusMask": ((), (c_uint32,)),
     "IsLaserArmed": ((), (c_bool,)),
     "AreTECsAtSetTemperature": ((), (c_bool,)),
     "IsSystemError": ((), (c_bool,)),
@@ -62,6 +65,7 @@ SIGNATURES: dict[str, tuple[tuple[Any, ...], tuple[Any, ...]]] = {
     "SetWlTrigParams": (_TRIGGER, ()),
     "GetWlTrigParams": ((), _TRIGGER),
 }
+_NEW_LIBRARIES_ONLY = ("GetStatusMask",)
 
 _NO_LASER = "no laser answers; is it on and plugged in, and the maker's control panel closed?"
 FAILURES: dict[int, tuple[type[InstrumentError], str]] = {
@@ -78,7 +82,7 @@ FAILURES: dict[int, tuple[type[InstrumentError], str]] = {
     88: (InstrumentError, "the current is out of range"),
     89: (InstrumentError, "the settings were not saved"),
     90: (InstrumentError, "there is no such chip"),
-    93: (InstrumentError, "the laser is not armed"),
+    93: (InstrumentError, "the laser is not armed, as after an opened interlock"),
     94: (InstrumentError, "the laser is not tuned"),
     95: (InstrumentError, "the chips are not at their set temperature"),
     98: (InstrumentError, "the temperature is out of range"),
@@ -117,16 +121,23 @@ class Sdk(Adapter):
         super().__init__()
         self._lock = threading.RLock()
         self._open = False
+        self.serial = ""
+        """Once set, a lost link is mended only to this laser."""
         self._functions = {}
         for name, (inputs, outputs) in SIGNATURES.items():
             try:
                 function = getattr(library, f"MIRcatSDK_{name}")
             except AttributeError:
+                if name in _NEW_LIBRARIES_ONLY:
+                    continue
                 raise LinkError(f"the library has no MIRcatSDK_{name}") from None
             function.argtypes = [*inputs, *map(POINTER, outputs)]
             function.restype = c_uint32
             self._functions[name] = function
         self._library = library
+
+    def has(self, name: str) -> bool:
+        return name in self._functions
 
     @contextmanager
     def alone(self) -> Iterator[None]:
@@ -163,9 +174,17 @@ class Sdk(Adapter):
 
     def _reconnect(self) -> bool:
         self._functions["DeInitialize"]()
-        return self._functions["Initialize"]() == 0
+        if self._functions["Initialize"]() != 0:
+            return False
+        # The library takes the first laser that it finds.
+        found = ctypes.create_string_buffer(_TEXT_BYTES)
+        code = self._functions["GetSerialNumber"](found, len(found))
+        if code == 0 and self.serial not in ("", serial := found.value.decode("latin-1").strip()):
+            self._functions["DeInitialize"]()
+            raise LinkError(f"another laser answers now: {serial}")
+        return code == 0
 
     def text(self, name: str) -> str:
-        buffer = ctypes.create_string_buffer(64)
+        buffer = ctypes.create_string_buffer(_TEXT_BYTES)
         self.call(name, buffer, len(buffer))
         return buffer.value.decode("latin-1").strip()

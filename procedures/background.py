@@ -131,11 +131,14 @@ def measure_background(sweep: LaserSweep, session: Session) -> LaserPower:
 
 
 def _read_power(session: Session, wavenumber: float) -> Row:
+    meter, was_dark = session.instruments.power_meter, not session.beam.lit
     try:
         tuning = session.beam.shine(wavenumber)
     except UnreachableError:
         return {"flag": "unreachable"}
-    reading = session.instruments.power_meter.measure_power(wavenumber)
+    if was_dark:
+        meter.measure_power(wavenumber)  # A thermal head that has cooled needs longer than for a step.
+    reading = meter.measure_power(wavenumber)
     session.beam.confirm()
     return {
         "laser_wavenumber": tuning.wavenumber,

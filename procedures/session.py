@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..drivers.context import Context
-from ..drivers.errors import InstrumentError, InterlockError, LinkError, SettingError
+from ..drivers.errors import InstrumentError, InterlockError, Interrupted, LinkError, SettingError
 from ..drivers.roles import Operator, Trace
 from ..files.points import Row
 from ..files.run_writer import RunWriter
@@ -123,7 +123,9 @@ class Session:
             self._is_reading = earlier
 
     def checkpoint(self) -> None:
-        self._context.sleep(0)
+        """Honour a stop or a pause. A procedure that stores seldom calls this in between."""
+        if self._control.aborts:
+            raise Interrupted
         if self._control.paused:
             self._switch_off()
             self._tell(Paused(True))

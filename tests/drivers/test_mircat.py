@@ -255,3 +255,13 @@ def test_a_library_that_does_not_load(tmp_path, address, cause):
     (tmp_path / "text.dll").write_bytes(b"text")
     with pytest.raises(LinkError, match=cause):
         MIRcat.connect(MIRcat.Settings(address=address), Context(folder=tmp_path))
+
+
+def test_another_laser_is_not_taken_for_the_first():
+    library = Library()
+    laser = laser_on(library)
+    laser.adapter.serial = "10999"
+    library.replies["IsEmissionOn"] = [100, (False,)]
+    with pytest.raises(LinkError, match="another laser answers now: 10524"):
+        laser.is_emitting()
+    assert library.commands()[-1] == ("DeInitialize",)

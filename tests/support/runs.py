@@ -29,6 +29,13 @@ def bench_in(folder, **settings):
     return SimulatedBench(folder / "bench", BenchSettings(**{"instant": True, **settings}))
 
 
+def add_keys(bench, **lines_by_role):
+    text = bench.rig_path.read_text(encoding="utf-8")
+    for role, lines in lines_by_role.items():
+        text = text.replace(f"[{role}]\n", f"[{role}]\n{lines}\n")
+    bench.rig_path.write_text(text, encoding="utf-8")
+
+
 def small_ptir(bench, out, **parameters):
     return Ptir(**{**SMALL, "rig": str(bench.rig_path), "out": str(out), **parameters})
 

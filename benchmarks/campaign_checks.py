@@ -1,0 +1,97 @@
+"""The runs of the fault campaign, and what a run folder must hold however its run ended."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from photherm.files import FileError, Run, open_run
+from photherm.files.run import stored_record
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    name: str
+    arguments: str
+    weight: float
+    places: tuple[str, ...]
+    """The columns that say which point a row is. They must equal the undisturbed run's."""
+    values: Mapping[str, float]
+    """How far a column may be from the undisturbed run's, as a share of its highest value."""
+    arrays: Mapping[str, float] = field(default_factory=dict)
+    """The same for each row of an array, by its projection on the strongest row, which averages noise out."""
+    bench: Mapping[str, Any] = field(default_factory=dict)
+
+
+# Steps wide enough that a point's value would not pass for its neighbour's, across a change of chip.
+_SWEEP = "--start 1620 --stop 1760 --step 14 --thickness-nm 500 --n-ref 1.434 --n-ref-at 1900"
+_PTIR = {
+    "places": ("step", "polarization", "wavenumber", "repeat"),
+    "values": {"power_w": 0.01, "signal_v_per_w": 0.03, "laser_wavenumber": 1e-3},
+    "arrays": {"ringdown_v": 0.02},
+}
+SCENARIOS = (
+    Scenario("ptir", f"ptir {_SWEEP} --repeats 2", 10, **_PTIR),
+    Scenario(
+        "nems",
+        "nems --material polystyrene --scans 2",
+        2,
+        ("chip", "scan"),
+        {"peak_signal": 0.02},
+        {"single_channel": 0.01},
+        {"seed": 0},  # The seed sets each chip's responsivity.
+    ),
+)
+
+
+def folder_violations(folder: Path, scenario: Scenario, reference: Run) -> list[str]:
+    try:
+        run = open_run(folder)
+        return [*_status_violations(run, reference), *_data_violations(run, scenario, reference)]
+    except FileError as error:
+        return [f"the folder does not open: {error}"]
+
+
+def _status_violations(run: Run, reference: Run) -> Iterator[str]:
+    record = stored_record(run.path)
+    if record.status == "running":
+        yield "run.json still says running"
+    elif record.status != "finished":
+        if not record.reason:
+            yield f"{record.status} with no reason"
+    elif run.points.rows != reference.points.rows:
+        yield f"finished with {run.points.rows} of {reference.points.rows} points"
+    elif missing := {file.name for file in reference.path.iterdir() if not (run.path / file.name).exists()}:
+        yield f"finished without {sorted(missing)}"
+
+
+def _data_violations(run: Run, scenario: Scenario, reference: Run) -> Iterator[str]:
+    points, rows = run.points, run.points.rows
+    for name in scenario.places:
+        if points[name].astype(str).tolist() != reference.points[name][:rows].astype(str).tolist():
+            yield f"a point is missing or doubled ({name})"
+            return
+    trusted = points["flag"] == ""
+    for name, share in scenario.values.items():
+        found, expected = points[name][trusted], reference.points[name][:rows][trusted]
+        allowed = share * np.nanmax(np.abs(reference.points[name]))
+        # A flagged background takes the referenced value of its wavenumber with it.
+        excused = np.isnan(found) & (np.isnan(expected) | (not trusted.all()))
+        if (wrong := ~(np.abs(found - expected) <= allowed) & ~excused).any():
+            yield f"{name} is wrong and unflagged: {found[wrong][0]} for {expected[wrong][0]}"
+    for name, share in scenario.arrays.items():
+        expected = reference.arrays.read(name)
+        found = run.arrays.read(name) if name in run.arrays else np.full_like(expected, np.nan)
+        found, expected = (each.reshape(-1, each.shape[-1]) for each in (found, expected))
+        strongest = expected[np.nanargmax(np.linalg.norm(expected, axis=1))]
+        error = np.abs((found - expected) @ strongest) / (strongest @ strongest)
+        if (error > share).sum() > (~trusted).sum() + (run.record.status != "finished"):
+            yield f"a row of {name} is wrong and unflagged"
+        if (
+            run.record.status == "finished"
+            and trusted.all()
+            and (np.isnan(found) & ~np.isnan(expected)).any()
+        ):
+            yield f"a row of {name} is missing"
