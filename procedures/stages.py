@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Protocol
 
 from ..analysis.errors import InputError
+from ..analysis.plugins import load_plugins
 from ..files.run import Run
 from .results import Results
 
@@ -31,7 +32,7 @@ class Analysis:
 
     def __init__(self, procedure: "Measurement") -> None:
         self._settings = procedure.analysis_settings()
-        self._stages = [stage(procedure) for stage in procedure.stages]
+        self._stages = [stage(procedure) for stage in _stages_of(procedure)]
 
     def results(self, run: Run, *, tolerant: bool) -> Results:
         """With `tolerant`, a stage that fails gives a warning, and the others go on."""
@@ -48,6 +49,15 @@ class Analysis:
                 parts.append(Results(warnings=(f"The analysis failed ({type(stage).__name__}): {cause}",)))
         about = Results({"settings": self._settings}, warnings=(*run.record.warnings, *_flag_warnings(run)))
         return Results.joined([*parts, about])
+
+
+def _stages_of(procedure: "Measurement") -> list[type[Stage]]:
+    """Its own, then those installed as PROCEDURE.NAME for it or for a procedure that it extends."""
+    stages = list(procedure.stages)
+    for base in reversed(type(procedure).__mro__):
+        if name := vars(base).get("name"):
+            stages += load_plugins("photherm.stages", lambda stage: stage.update, f"{name}.").values()
+    return list(dict.fromkeys(stages))
 
 
 def _flag_warnings(run: Run) -> list[str]:
