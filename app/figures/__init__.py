@@ -1,0 +1,1 @@
+"""The figures that commands and reports draw."""
