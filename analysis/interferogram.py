@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebval
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
 
@@ -18,7 +19,7 @@ Window = Callable[[Floats], Floats]
 
 
 def _cosines(*terms: float) -> Window:
-    return lambda u: np.asarray(np.cos(np.pi * np.outer(u, np.arange(len(terms)))) @ terms, float)
+    return lambda u: np.asarray(chebval(np.cos(np.pi * u), terms))  # the nth polynomial of cos x is cos nx
 
 
 def _norton_beer(*terms: float) -> Window:

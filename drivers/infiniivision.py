@@ -76,6 +76,8 @@ class InfiniiVision(ScpiInstrument, KeysightDSOX1102G):  # pyright: ignore[repor
     Settings = InfiniiVisionSettings
     link_class = VisaLink
     settings: InfiniiVisionSettings
+    # PyMeasure's version guards dynamic properties, of which there are none here, and slows every access.
+    __getattribute__ = object.__getattribute__  # pyright: ignore[reportAssignmentType]
 
     # PyMeasure sends times with %f, which turns 200 ns into zero.
     timebase_range = number(":TIMebase:RANGe?", ":TIMebase:RANGe %.9E", "Control the span in s.", (1e-9, 500))
@@ -227,7 +229,8 @@ class InfiniiVision(ScpiInstrument, KeysightDSOX1102G):  # pyright: ignore[repor
         """Acquire, and return the preamble: each time, since a hand on the front panel changes it."""
         if self._transfer_set:
             with self._awaiting(record):
-                reply = self.ask(f":DIGitize CHAN{self._wiring.channel};*OPC?;{_PREAMBLE_AND_ERROR}")
+                self.adapter.write(f":DIGitize CHAN{self._wiring.channel};*OPC?;{_PREAMBLE_AND_ERROR}")
+                reply = self.adapter.read()
             if not (done := re.match(r"\+?1;", reply)):
                 raise GarbledError(reply, "1")
             reply = reply[done.end() :]
@@ -258,8 +261,8 @@ class InfiniiVision(ScpiInstrument, KeysightDSOX1102G):  # pyright: ignore[repor
     def _read_codes(self, points: int) -> NDArray[np.uint16]:
         """Read by count, because the data can contain LF."""
         header = b"#8%08d" % (2 * points)
-        self.write(":WAVeform:DATA?")
-        block = self.read_bytes(len(header) + 2 * points + 1)
+        self.adapter.write(":WAVeform:DATA?")
+        block = self.adapter.read_bytes(len(header) + 2 * points + 1)
         if not (block.startswith(header) and block.endswith(b"\n")):
             raise GarbledError(block[:20], f"a block of {points} points")
         return np.frombuffer(block, "<u2", points, len(header))

@@ -130,6 +130,7 @@ class Keysight53230A(ScpiInstrument):
     def problems(self) -> list[str]:
         self.prepare(gate_s=self._gate_s or 0.01)
         silent = self.read_frequency().flag
+        self._delivered = None  # no later reading may claim to follow this one
         return ["input 1 has no signal: does the resonator oscillate?"] if silent else []
 
 

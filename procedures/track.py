@@ -105,7 +105,7 @@ class Track(Measurement):
         session.note(began_unix_s=began, gate_s=gate.duration_s, allan_caveat=gate.caveat)
         analyse_at, judge_at_s, silent = 0.0, 0.0, 0
         while points.rows < self._readings:
-            reading = self._read(session)
+            reading = session.retrying(tracker.read_frequency)
             elapsed_s, stretch = timeline.place(reading)
             session.store(
                 {
@@ -128,9 +128,6 @@ class Track(Measurement):
                 drift = drift_before(*valid_readings(points), elapsed_s, self.window_s)
                 if drift.verdict(self.drift_limit_ppm_per_min) == "settled":
                     return
-
-    def _read(self, session: Session) -> FrequencyReading:
-        return session.instruments.get(ROLE, FrequencyTracker).read_frequency()
 
 
 class _Timeline:

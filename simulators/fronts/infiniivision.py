@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -71,6 +71,16 @@ class _Setup:
 
 def _one_of(*notations: str) -> Any:
     return lambda text: choice(text, *notations)
+
+
+@lru_cache(maxsize=16, typed=True)
+def _listed(*values: float) -> str:
+    return ",".join(map(show, values))
+
+
+@lru_cache(maxsize=16)
+def _channels_in(sources: str) -> tuple[str, ...]:
+    return tuple(choice(source.strip(), *CHANNELS) for source in sources.split(",") if source)
 
 
 class InfiniiVisionFront(ScpiFront):
@@ -195,7 +205,7 @@ class InfiniiVisionFront(ScpiFront):
         return setup.span_s, setup.position_s, setup.reference, setup.type
 
     def _digitize(self, sources: str) -> None:
-        named = [choice(source.strip(), *CHANNELS) for source in sources.split(",") if source]
+        named = _channels_in(sources)
         if self._setup.time_mode != "MAIN":
             raise ScpiError(-221)
         self._state, self._record = "stop", None
@@ -267,7 +277,7 @@ class InfiniiVisionFront(ScpiFront):
         kind = (_FORMATS[setup.format], _TYPES[setup.type], granted.points, 1)
         x = (granted.step_s, self._start_s, 0)
         y = (channel.range_v * STEP_PER_RANGE * unit, channel.offset_v, setup.unsigned * MIDDLE_CODE // unit)
-        return ",".join(map(show, kind + x + y))
+        return _listed(*kind, *x, *y)
 
     def _codes(self, channel: _Channel) -> NDArray[np.uint16]:
         self._follow_triggers()
@@ -277,17 +287,17 @@ class InfiniiVisionFront(ScpiFront):
         volts = self._record.volts(self._start_s, self._granted, self._setup.source == DEFLECTION)
         if self._setup.source == PHILL and channel.coupling == "DC":
             volts += self._record.steady_v
-        volts *= -channel.probe if channel.inverted else channel.probe
-        volts -= channel.offset_v
+        gain = -channel.probe if channel.inverted else channel.probe
         fine = self._record.averages > 1 or self._setup.type == "HRES"
-        return word_codes(volts, channel.range_v, 12 if fine else 8)
+        return word_codes(volts, gain, channel.offset_v, channel.range_v, 12 if fine else 8)
 
     def _data(self, _: str) -> bytes:
         setup, channel = self._setup, self._channels[self._setup.source]
         codes = self._codes(channel)
         sign_bit = 0 if setup.unsigned else MIDDLE_CODE
         if setup.format == "WORD":
-            codes ^= sign_bit
+            if sign_bit:
+                codes ^= sign_bit
             data = codes.astype(">u2" if setup.byte_order == "MSBF" else "<u2", copy=False).tobytes()
         elif setup.format == "BYTE":
             data = (np.where(codes == 1, 1, codes >> 8) ^ (sign_bit >> 8)).astype(np.uint8).tobytes()

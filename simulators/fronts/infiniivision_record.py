@@ -1,6 +1,7 @@
 """One acquisition of an InfiniiVision oscilloscope, and the codes that it is sent as."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,7 @@ class Sampling:
     step_s: float
 
 
+@lru_cache(maxsize=16)
 def sampling(wish: int, span_s: float, averaged: bool) -> Sampling:
     """What is granted. Assumed: a wish between the listed counts gets the one below."""
     if averaged:
@@ -59,13 +61,19 @@ class Record:
         return volts
 
 
-def word_codes(volts_from_centre: NDArray[np.float64], range_v: float, bits: int) -> NDArray[np.uint16]:
-    """Unsigned and left-aligned. Assumed: an average is marked as clipped only if the mean is."""
+def word_codes(
+    volts: NDArray[np.float64], gain: float, offset_v: float, range_v: float, bits: int
+) -> NDArray[np.uint16]:
+    """Unsigned and left-aligned; `volts` is overwritten.
+
+    Assumed: an average is marked as clipped only if the mean is.
+    """
     unit = 1 << (16 - bits)
-    codes = volts_from_centre * (1 / (range_v * STEP_PER_RANGE * unit))
-    np.rint(codes, out=codes)
-    codes *= unit
-    codes += MIDDLE_CODE
-    codes[codes <= 0x0100] = 0x0001
-    codes[codes >= 0xFF00] = 0xFFFF
-    return codes.astype(np.uint16)
+    step_v = range_v * STEP_PER_RANGE * unit
+    volts *= gain / step_v
+    volts += MIDDLE_CODE // unit - offset_v / step_v
+    steps = np.rint(volts, out=volts)
+    if steps.min() * unit > 0x0100 and steps.max() * unit < 0xFF00:
+        return np.left_shift(steps.astype(np.uint16), 16 - bits)
+    codes = steps * unit
+    return np.where(codes <= 0x0100, 0x0001, np.where(codes >= 0xFF00, 0xFFFF, codes)).astype(np.uint16)

@@ -42,7 +42,7 @@ def test_a_spectrum_comes_back(apodization, phase_mode):
 
 @pytest.mark.parametrize(
     ("apodization", "width"),
-    # Full widths at half height, times twice the longest path. Norton and Beer's are 1.2, 1.4 and 1.6 boxcars.
+    # Full widths at half height, times twice the longest path. Norton and Beer give theirs in boxcars.
     [
         ("boxcar", 1.207),
         ("triangular", 1.772),

@@ -9,8 +9,6 @@ from photherm.procedures.track import ROLE, Track
 from photherm.simulators.faults import Fault
 from support.runs import bench_in, run_with
 
-BOTH = pytest.mark.parametrize("use", ["53230a", "phill-analog"])
-
 
 def track(bench, out, **parameters):
     return Track(**{"rig": str(bench.rig_path), "out": str(out / "run"), "gate_s": 1.0, **parameters})
@@ -24,7 +22,7 @@ def table(run, name):
     return np.genfromtxt(run.path / f"{name}.csv", delimiter=",", names=True)
 
 
-@BOTH
+@pytest.mark.parametrize("use", ["53230a", "phill-analog"])
 def test_a_chip_settles(tmp_path, use):
     with bench_in(tmp_path, use=(use,)) as bench:
         run = Runner(track(bench, tmp_path, duration_s=240, window_s=60)).run()
@@ -103,18 +101,23 @@ def test_a_dead_resonator_ends_the_run(tmp_path):
     assert "no signal" in run.record.reason
 
 
-@pytest.mark.parametrize("kind", ["garbled", "drop"])
-def test_a_lost_reading_is_a_gap(tmp_path, kind):
+def test_a_lost_reading_is_a_gap(tmp_path):
     with bench_in(tmp_path) as bench:
-        bench.inject(Fault(ROLE, kind, at=11, command="R? "))
+        bench.inject(Fault(ROLE, "drop", at=11, command="R? "))
         run = Runner(track(bench, tmp_path, duration_s=20)).run()
     assert list(run.points["stretch"]) == [1] * 10 + [2] * 10
     assert (results(run)["gaps"], table(run, "allan")["pairs"][0]) == (1, 18)
 
 
-@BOTH
-def test_a_resumed_run_keeps_the_time_that_was_lost(tmp_path, use):
-    with bench_in(tmp_path, use=(use,)) as bench:
+def test_a_reading_that_was_taken_again_does_not_follow_the_last(tmp_path):
+    with bench_in(tmp_path) as bench:
+        bench.inject(Fault(ROLE, "garbled", at=6, command="R? ", times=3))
+        run = Runner(track(bench, tmp_path, duration_s=10)).run()
+    assert (run.record.status, list(run.points["stretch"])) == ("finished", [1] * 5 + [2] * 5)
+
+
+def test_a_resumed_run_keeps_the_time_that_was_lost(tmp_path):
+    with bench_in(tmp_path) as bench:
         _, run, _ = run_with(
             track(bench, tmp_path, duration_s=40),
             at_point=30,

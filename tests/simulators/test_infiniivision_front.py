@@ -120,6 +120,7 @@ def test_our_driver_takes_a_spoilt_record_again(served, kind, command):
     with closing(load_rig(served.rig_path).connect("digitizer", Context())) as scope:
         scope.prepare_dc(channel=1, duration_s=0.01, range_v=2, offset_v=0.5)
         scope.read_dc()
+        scope.adapter.timeout_s = 0.5
         fault = served.inject(Fault("digitizer", kind, command=command))
         reading = scope.read_dc()
     assert (fault.struck, reading.flag, reading.mean_v) == (1, "", pytest.approx(0, abs=0.01))
