@@ -24,6 +24,7 @@ COMMANDS = (
     "off",
     "info",
     "gui",
+    "export",
 )
 
 
