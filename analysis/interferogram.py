@@ -14,16 +14,16 @@ from .spectrum import Floats, Spectrum
 
 __all__ = ["APODIZATIONS", "PHASE_MODES", "Interferogram", "TransformSettings", "coadd", "transform"]
 
-Window = Callable[[Floats], Floats]
+Window = Callable[[Floats], NDArray[np.floating]]
 """Of the distance from zero path difference: 0 there, and 1 at the edge."""
 
 
 def _cosines(*terms: float) -> Window:
-    return lambda u: np.asarray(chebval(np.cos(np.pi * u), terms))  # the nth polynomial of cos x is cos nx
+    return lambda u: chebval(np.cos(np.pi * u), terms)  # the nth polynomial of cos x is cos nx
 
 
 def _norton_beer(*terms: float) -> Window:
-    return lambda u: np.asarray(polyval(1 - u**2, terms))
+    return lambda u: polyval(1 - u**2, terms)
 
 
 _WINDOWS: dict[str, Window] = {

@@ -57,7 +57,7 @@ def read_interferogram(
         if name not in settings:
             code = parameters.get(key, "none")
             raise FileError(
-                f"{path} names a {name.replace('_', ' ')} that is not supported ({code}): give another"
+                f"{path} has the {name.replace('_', ' ')} {code}, which is not supported: give another"
             )
     return interferogram, TransformSettings(**settings)
 

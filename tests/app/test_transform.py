@@ -112,7 +112,7 @@ def test_refusals(photherm, tmp_path):
         ([good, good, *out], "named twice"),
         ([good, opus_file(tmp_path / "b.0", APF="HG"), *out], "give --apodization"),
         ([opus_file(tmp_path / "c.0", LFL=3949.5), *out], "undersampled"),
-        ([signed, *out], "not supported (MS)"),
+        ([signed, *out], "MS, which is not supported"),
     ):
         assert words in photherm("transform", *arguments).refusal
     assert not out[1].exists()
