@@ -8,7 +8,10 @@ from numpy.typing import ArrayLike
 from .errors import InputError
 from .spectrum import Floats, Spectrum
 
-__all__ = ["Referenced", "reference"]
+__all__ = ["Referenced", "background_noise", "reference"]
+
+_FEWEST_DIFFERENCES = 8
+_MEDIAN_OF_SQUARED_NORMAL = 0.4549
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,3 +66,32 @@ def reference(
         if mask.any()
     )
     return Referenced(values, np.hypot(sigma, values * power_sigma) / power, warnings)
+
+
+def background_noise(s: Spectrum, p: Spectrum) -> tuple[Spectrum, Spectrum]:
+    """The standard uncertainty of an s and a p background, from the roughness of their ratio.
+
+    The tuning curves and the water lines cancel in that ratio. The noise is taken as a part that is the
+    meter's own and a part that grows with the power. It is zero if there are too few points to tell.
+    """
+    power = np.array([s.values, p.at(s.wavenumber)])
+    power[~(power > 0)] = np.nan
+    meter = relative = 0.0
+    if s.values.size > _FEWEST_DIFFERENCES:
+        kernel = np.array([1.0, -4, 6, -4, 1])
+        squares = np.convolve(np.log(power[0] / power[1]), kernel, "valid") ** 2
+        by_meter = np.convolve((power**-2).sum(axis=0), kernel**2, "valid")
+        if (known := np.isfinite(squares)).sum() >= _FEWEST_DIFFERENCES:
+            squares, by_meter, by_power = squares[known], by_meter[known], 2 * kernel @ kernel
+            balances = np.r_[0, np.logspace(-1.5, 2, 8)] * np.median(by_meter) / by_power
+            shapes = by_meter + balances[:, None] * by_power
+            # Medians and absolute values, since a chip change or a mode hop is an outlier.
+            best = (
+                np.log(np.sqrt(squares / shapes).mean(axis=1) + 1e-300) + np.log(shapes).mean(axis=1) / 2
+            ).argmin()
+            meter = float(np.median(squares / shapes[best])) / _MEDIAN_OF_SQUARED_NORMAL
+            relative = meter * balances[best]
+    s_sigma, p_sigma = (
+        Spectrum(each.wavenumber, np.sqrt(meter + relative * each.values**2)) for each in (s, p)
+    )
+    return s_sigma, p_sigma

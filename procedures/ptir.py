@@ -1,26 +1,20 @@
 """The PTIR measurement: backgrounds, then s and p spectra in turn."""
 
-import math
+from functools import partial
 from typing import ClassVar
-
-import numpy as np
 
 from ..analysis.errors import InputError
 from ..analysis.referencing import reference
-from ..analysis.ringdown import fft_amplitudes, fft_spectrum, find_modes
-from ..analysis.spectrum import Floats
 from ..drivers.errors import UnreachableError
-from ..drivers.roles import Trace
-from ..files.points import Columns, Row
+from ..drivers.roles import Trace, Tuning
+from ..files.points import Columns
 from .background import BACKGROUND_COLUMNS, LaserPower, measure_background, plan_background, saved_background
 from .instruments import Instruments
-from .parameters import Choice, Count, Number, OptionalNumber, Text
+from .parameters import Choice, Count, Number, OptionalNumber, Switch, Text
+from .ptir_ringdown import RINGDOWN_COLUMNS, RingdownDetector
 from .ptir_stage import KappaStage
 from .session import Session
 from .sweep import POLARIZATIONS, LaserSweep
-
-_MODES = 3
-_TRACES_PER_CHUNK = 64
 
 
 class Ptir(LaserSweep):
@@ -32,7 +26,7 @@ class Ptir(LaserSweep):
         **BACKGROUND_COLUMNS,
         "repeat": "number",
         "signal_v_per_w": "number",
-        **{f"mode{mode + 1}_{unit}": "number" for mode in range(_MODES) for unit in ("v", "hz")},
+        **RINGDOWN_COLUMNS,
     }
     stages = (KappaStage,)
 
@@ -74,6 +68,30 @@ class Ptir(LaserSweep):
         advanced=True,
         description="How ring-downs become amplitudes: projected on the mode, or by the FFT's peak.",
     )
+    weakest_percent = Number(
+        "Weakest laser power",
+        units="%",
+        default=2.0,
+        minimum=0,
+        maximum=99,
+        analysis=True,
+        advanced=True,
+        description="Points with less than this share of the highest power are left out.",
+    )
+    remove_chip_steps = Switch(
+        "Remove chip steps",
+        default=False,
+        analysis=True,
+        advanced=True,
+        description="Scale each laser chip's part of a spectrum to meet its neighbour.",
+    )
+    remove_water_lines = Switch(
+        "Remove water lines",
+        default=False,
+        analysis=True,
+        advanced=True,
+        description="Undo a change of humidity since the background.",
+    )
 
     def needed_roles(self) -> tuple[str, ...]:
         return tuple(role for role in self.roles if role != "power_meter" or not self.background)
@@ -112,30 +130,34 @@ class Ptir(LaserSweep):
             "meter-out", "Put the sample in the beam, with the power meter out of it, and engage the tip."
         )
         pulse = session.beam.set_pulse(self.rate_hz, self.width_ns)
-        session.instruments.digitizer.prepare(
-            duration_s=self.record_us * 1e-6,
-            samples=self.samples,
-            averages=self.averages,
-            trigger_rate_hz=pulse.rate_hz,
-        )
+        detector = RingdownDetector(self, session, pulse, total)
         session.note(pulse={"rate_hz": pulse.rate_hz, "width_ns": pulse.width_ns})
-        ringdowns = _Ringdowns(session, total)
         for sweep in range(done // wavenumber.size, 2 * self.repeats):
             repeat, polarization = sweep // 2 + 1, POLARIZATIONS[sweep % 2]
             session.announce(f"Spectrum {repeat} of {self.repeats}, {polarization}")
             session.instruments.polarizer.select(polarization)
-            per_watt = reference(wavenumber, 1.0, None, power.spectrum(polarization)).values
+            per_watt = reference(
+                wavenumber, 1.0, None, power.spectrum(polarization), weakest_share=self.weakest_percent / 100
+            ).values
             for index in range(max(done - sweep * wavenumber.size, 0), wavenumber.size):
-                row, trace = ringdowns.measure(float(wavenumber[index]), sweep * wavenumber.size + index)
-                place = {
+                row = {
                     "step": "spectrum",
                     "repeat": repeat,
                     "polarization": polarization,
                     "wavenumber": wavenumber[index],
+                    "power_w": 1 / per_watt[index],
                 }
-                signal = float(row.get("mode1_v", math.nan)) * per_watt[index]
+                try:
+                    tuning, trace = session.retrying(
+                        partial(_read, session, detector, float(wavenumber[index]))
+                    )
+                except UnreachableError:
+                    session.store({**row, "flag": "unreachable"})
+                    continue
+                signal_v, columns = detector.keep(trace, sweep * wavenumber.size + index)
+                laser = {"laser_wavenumber": tuning.wavenumber, "chip": tuning.chip}
                 session.store(
-                    {**place, **row, "power_w": 1 / per_watt[index], "signal_v_per_w": signal}, trace
+                    {**row, **laser, **columns, "signal_v_per_w": signal_v * per_watt[index]}, trace
                 )
             if polarization == "p" and repeat < self.repeats:
                 session.analyse()
@@ -157,57 +179,9 @@ class Ptir(LaserSweep):
         return power
 
 
-class _Ringdowns:
-    """Records each ring-down, stores it, and reads its modes from the FFT."""
-
-    def __init__(self, session: Session, total: int) -> None:
-        self._session, self._total = session, total
-        self._declared = False
-        self._modes_hz: Floats = np.empty(0)
-        self._learnt_from_v = 0.0
-
-    def measure(self, wavenumber: float, index: int) -> tuple[Row, Trace | None]:
-        session = self._session
-        try:
-            tuning = session.beam.shine(wavenumber)
-        except UnreachableError:
-            return {"flag": "unreachable"}, None
-        trace = session.instruments.digitizer.acquire()
-        session.beam.confirm()
-        self._store(trace, index)
-        row: dict[str, float | str] = {
-            "laser_wavenumber": tuning.wavenumber,
-            "chip": tuning.chip,
-            "flag": trace.flag,
-        }
-        if not trace.flag:
-            self._learn_modes(trace)
-            heights_v = fft_amplitudes(trace.volts, trace.sample_rate_hz, self._modes_hz)
-            for mode, (height_v, frequency_hz) in enumerate(zip(heights_v, self._modes_hz, strict=True), 1):
-                row |= {f"mode{mode}_v": height_v, f"mode{mode}_hz": frequency_hz}
-        return row, trace
-
-    def _learn_modes(self, trace: Trace) -> None:
-        # A weak trace hides the higher modes, so look again whenever a much stronger one comes.
-        if (spread_v := float(trace.volts.std())) > 1.5 * self._learnt_from_v:
-            if (modes_hz := find_modes(trace.volts, trace.sample_rate_hz, _MODES)).size:
-                self._modes_hz, self._learnt_from_v = modes_hz, spread_v
-            elif not self._learnt_from_v:
-                # Nothing has rung yet. The highest peak then reads the noise, as any frequency would.
-                frequency_hz, magnitude = fft_spectrum(trace.volts, trace.sample_rate_hz)
-                self._modes_hz = frequency_hz[[1 + magnitude[1:].argmax()]]
-
-    def _store(self, trace: Trace, index: int) -> None:
-        arrays = self._session.arrays
-        if not self._declared:
-            samples = trace.volts.size
-            arrays.declare(
-                "ringdown_v",
-                {"ringdown": self._total, "time_s": samples},
-                chunks=[_TRACES_PER_CHUNK],
-                dtype="<f4",
-                attributes={"units": "V", "sample_rate_hz": trace.sample_rate_hz},
-            )
-            arrays.declare("time_s", {"time_s": samples}, values=np.arange(samples) / trace.sample_rate_hz)
-            self._declared = True
-        arrays.write("ringdown_v", [index], trace.volts)
+def _read(session: Session, detector: RingdownDetector, wavenumber: float) -> tuple[Tuning, Trace]:
+    """All of a point that needs the light. It stores nothing, so it may be repeated."""
+    tuning = session.beam.shine(wavenumber)
+    reading = detector.read()
+    session.beam.confirm()
+    return tuning, reading

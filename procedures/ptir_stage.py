@@ -1,32 +1,23 @@
 """From a PTIR run's ring-downs to referenced spectra and κ."""
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..analysis.artefacts import remove_chip_steps, remove_water_lines
+from ..analysis.distortions import Geometry
 from ..analysis.errors import InputError
-from ..analysis.inversion import invert_sp
-from ..analysis.referencing import reference
-from ..analysis.ringdown import ringdown_amplitudes
-from ..analysis.spectrum import Floats
+from ..analysis.inversion import Inversion, invert_sp
+from ..analysis.planning import plan_material
+from ..analysis.referencing import background_noise, reference
 from ..files.run import Run
 from .background import LaserPower
-from .results import Results
+from .ptir_sweeps import Sweeps
+from .results import Results, Table
 from .sweep import POLARIZATIONS
 
 if TYPE_CHECKING:
     from .ptir import Ptir
-
-
-@dataclass(frozen=True, eq=False)
-class _Sweep:
-    """One spectrum before referencing; NaN where a point is flagged or still to come."""
-
-    rows: int
-    amplitude_v: Floats
-    sigma_v: Floats
-    warnings: tuple[str, ...] = ()
 
 
 class KappaStage:
@@ -34,30 +25,61 @@ class KappaStage:
         self._ptir = procedure
         self._wavenumber = procedure.wavenumbers()
         self._first_row = procedure.first_spectrum_row()
-        self._sweeps: dict[int, _Sweep] = {}
+        self._sweeps = Sweeps(procedure)
 
     def update(self, run: Run) -> Results:
         power, rows = LaserPower.stored_in(run.arrays), run.points.rows - self._first_row
         if power is None or rows <= 0:
             return Results(warnings=("No spectrum has been measured.",))
-        sweeps = [self._sweep(run, number) for number in range(-(-rows // self._wavenumber.size))]
-        warnings = [warning for sweep in sweeps for warning in sweep.warnings]
-        table = {"wavenumber": self._wavenumber}
-        for turn, polarization in enumerate(POLARIZATIONS):
-            amplitude_v, sigma_v, scatter_v = _mean(sweeps[turn::2], self._wavenumber.size)
-            background = power.spectrum(polarization)
-            referenced = reference(self._wavenumber, amplitude_v, sigma_v, background)
-            table |= {
-                polarization: referenced.values,
-                f"{polarization}_sigma": referenced.sigma,
-                f"{polarization}_scatter": reference(self._wavenumber, scatter_v, None, background).values,
-            }
-            warnings += [f"{polarization}: {warning}" for warning in referenced.warnings]
-        pairs = rows // (2 * self._wavenumber.size)
-        spectra = Results({"pairs": pairs}, {"spectra": table}, tuple(warnings))
-        return Results.joined([spectra, self._invert(table, pairs)])
+        if rows < self._sweeps.rows:
+            self._sweeps = Sweeps(self._ptir)
+        sweeps, pairs = self._sweeps.including(run), rows // (2 * self._wavenumber.size)
+        spectra = self._reference(sweeps, power)
+        about = Results({"pairs": pairs, "resonance": sweeps.resonance}, warnings=tuple(sweeps.warnings()))
+        return Results.joined([about, spectra, self._invert(spectra.tables["spectra"], pairs)])
 
-    def _invert(self, spectra: dict[str, Floats], pairs: int) -> Results:
+    def _reference(self, sweeps: Sweeps, power: LaserPower) -> Results:
+        ptir, wavenumber = self._ptir, self._wavenumber
+        backgrounds = [power.spectrum(polarization) for polarization in POLARIZATIONS]
+        table, warnings, changes = {"wavenumber": wavenumber}, [], []
+        for polarization, mean, chip, background, background_sigma in zip(
+            POLARIZATIONS,
+            sweeps.means,
+            sweeps.chips,
+            backgrounds,
+            background_noise(*backgrounds),
+            strict=True,
+        ):
+            amplitude_v, sigma_v, scatter_v = mean.summary()
+            spectrum = reference(
+                wavenumber,
+                amplitude_v,
+                sigma_v,
+                background,
+                background_sigma=background_sigma,
+                weakest_share=ptir.weakest_percent / 100,
+            )
+            warnings += [f"{polarization}: {warning}" for warning in spectrum.warnings]
+            corrections = []
+            # Lines first, since they would hide a step.
+            if ptir.remove_water_lines:
+                spectrum = remove_water_lines(wavenumber, spectrum.values, spectrum.sigma, background, chip)
+                corrections.append(spectrum)
+            if ptir.remove_chip_steps:
+                spectrum = remove_chip_steps(wavenumber, spectrum.values, spectrum.sigma, chip)
+                corrections.append(spectrum)
+            factor = np.prod([each.factor for each in corrections], axis=0)
+            changes += [f"{polarization}: {change}" for each in corrections for change in each.changes]
+            usable_w = np.where(np.isnan(spectrum.values), np.nan, background.at(wavenumber))
+            table |= {
+                polarization: spectrum.values,
+                f"{polarization}_sigma": spectrum.sigma,
+                f"{polarization}_scatter": factor * scatter_v / usable_w,
+                **({f"{polarization}_correction": factor} if corrections else {}),
+            }
+        return Results({"corrections": changes}, {"spectra": table}, tuple(warnings), tuple(changes))
+
+    def _invert(self, spectra: Table, pairs: int) -> Results:
         ptir = self._ptir
         if ptir.thickness_nm is None or ptir.n_ref is None or ptir.n_ref_at is None:
             hint = "photherm analyze RUN --thickness-nm D --n-ref N --n-ref-at W"
@@ -82,7 +104,7 @@ class KappaStage:
             return Results(warnings=(f"κ could not be fitted: {error}",))
         peak = int(np.nanargmax(inversion.kappa))
         kappa, sigma, at = inversion.kappa[peak], inversion.kappa_sigma[peak], self._wavenumber[peak]
-        return Results(
+        fitted = Results(
             scalars={
                 "peak": {"wavenumber": at, "kappa": kappa, "kappa_sigma": sigma},
                 "gain_ratio": inversion.gain_ratio,
@@ -92,48 +114,25 @@ class KappaStage:
             headlines=(f"Strongest band: κ = {kappa:.4f} ± {sigma:.4f} at {at:g} cm⁻¹",),
             details={"inversion": inversion},
         )
+        return Results.joined([fitted, self._distortions(inversion, ptir.thickness_nm)])
 
-    def _sweep(self, run: Run, number: int) -> _Sweep:
-        size = self._wavenumber.size
-        first = number * size
-        rows = min(size, run.points.rows - self._first_row - first)
-        if (known := self._sweeps.get(number)) and known.rows == rows:
-            return known
-        span = slice(self._first_row + first, self._first_row + first + rows)
-        good = np.flatnonzero(run.points["flag"][span] == "")
-        amplitude_v, sigma_v = np.full((2, size), np.nan)
-        warnings = ()
-        if self._ptir.estimator == "fft":
-            amplitude_v[good] = run.points["mode1_v"][span][good]
-        elif good.size:
-            traces = run.arrays.read("ringdown_v", slice(first, first + rows))[good]
-            ringdowns = ringdown_amplitudes(traces, run.arrays.attributes("ringdown_v")["sample_rate_hz"])
-            amplitude_v[good], sigma_v[good], warnings = (
-                ringdowns.amplitude,
-                ringdowns.sigma,
-                ringdowns.warnings,
+    def _distortions(self, inversion: Inversion, thickness_nm: float) -> Results:
+        """What `photherm plan` would have said of this film."""
+        ptir = self._ptir
+        try:
+            plan = plan_material(
+                self._wavenumber,
+                inversion.n + 1j * inversion.kappa,
+                thickness_nm,
+                Geometry(ptir.prism_index, ptir.angle_deg),
+                # The median is the noise between bands, without the error of scale.
+                kappa_sigma=float(np.nanmedian(inversion.kappa_sigma)),
             )
-            if lost := int(np.isnan(traces[:, 0]).sum()):
-                warnings += (f"{lost} ring-downs of spectrum {number // 2 + 1} are missing from arrays.zarr",)
-        sweep = self._sweeps[number] = _Sweep(rows, amplitude_v, sigma_v, warnings)
-        return sweep
-
-
-def _mean(sweeps: list[_Sweep], size: int) -> tuple[Floats, Floats, Floats]:
-    """The mean over repeats, its uncertainty, and the scatter of a single repeat."""
-    amplitude = np.ma.masked_invalid(np.reshape([sweep.amplitude_v for sweep in sweeps], (-1, size)))
-    sigma = np.ma.masked_invalid(np.reshape([sweep.sigma_v for sweep in sweeps], (-1, size)))
-    count = amplitude.count(axis=0)
-    mean, variance = amplitude.mean(axis=0), (sigma**2).mean(axis=0)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        scatter = np.ma.sqrt(((amplitude - mean) ** 2).sum(axis=0) / (count - 1))
-    # The pulses' energy wanders too, which no single trace shows. That noise grows with the signal.
-    excess = scatter**2 - variance
-    if excess.count():
-        variance = variance + mean**2 * max(
-            float(excess.sum() / (mean**2)[~np.ma.getmaskarray(excess)].sum()), 0.0
+        except InputError:
+            # A κ that is no material has the inversion's own warnings.
+            return Results()
+        raw = f"Use κ, not the raw s and p spectra, for quantitative work. In those, {'; '.join(plan.distortions)}"
+        return Results(
+            warnings=(*([raw] if plan.distortions and plan.bands else []), *plan.cautions),
+            details={"plan": plan},
         )
-    mean, sigma, scatter = (
-        np.ma.filled(each, np.nan) for each in (mean, np.ma.sqrt(variance / count), scatter)
-    )
-    return mean, sigma, scatter

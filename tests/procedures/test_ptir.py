@@ -48,7 +48,7 @@ def test_each_point_has_its_row_and_its_ring_down(finished):
     traces = xr.open_zarr(finished[1].path / "arrays.zarr")["ringdown_v"].values
     assert np.corrcoef(traces.std(axis=1), points["mode1_v"][spectrum])[0, 1] > 0.999
     np.testing.assert_allclose(
-        points["signal_v_per_w"][32:64], points["mode1_v"][32:64] / points["power_w"][:32]
+        points["signal_v_per_w"][32:64], points["amplitude_v"][32:64] / points["power_w"][:32]
     )
 
 
