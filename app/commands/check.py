@@ -43,9 +43,9 @@ def examine(rig_file: "RigFile", role: str) -> Finding:
 def show(finding: Finding) -> None:
     verdict = "FAILED" if finding.problems else "ok"
     who = " ".join(filter(None, finding.identity.values())) if finding.identity else finding.driver
-    print(f"{verdict:<7}{finding.role:<13}{who}  ({finding.address})", flush=True)
+    print(f"{verdict:<7}{finding.role:<19}{who}  ({finding.address})", flush=True)
     for problem in finding.problems:
-        print(f"{'':<20}{problem}", flush=True)
+        print(f"{'':<26}{problem}", flush=True)
 
 
 @app.command()

@@ -202,7 +202,7 @@ def test_emission_goes_off_while_another_thread_waits_for_a_tune():
     laser = laser_on(library)
     laser.tune(1200)
     laser.emission_on()
-    library.replies["IsTuned"] = lambda: waiting.set() or (False,)
+    library.replies |= {"IsTuned": lambda: waiting.set() or (False,), "GetActualWW": (1e4 / 1200, 1, False)}
     with ThreadPoolExecutor(1) as pool:
         tuning = pool.submit(laser.tune, 1300)
         assert waiting.wait(5)
