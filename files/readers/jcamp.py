@@ -1,4 +1,4 @@
-"""JCAMP-DX (McDonald and Wilks, Appl. Spectrosc. 42, 151, 1988): single and linked blocks, and NTUPLES."""
+"""JCAMP-DX 4.24 and later: single and linked blocks, and NTUPLES."""
 
 import io
 import math
