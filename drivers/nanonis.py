@@ -34,6 +34,7 @@ NEWEST = WAIT = CUSTOM_SPEED = 1
 READ_BACK_S = 0.03  # assumed: one to two acquisition periods of 20 ms
 STOP_TIMEOUT_S = 3.0
 AT_REST_UM = 0.001
+IN_FLIGHT_S = 0.3
 HEIGHT_READINGS = 3
 
 
@@ -148,11 +149,11 @@ class Nanonis(LinkedInstrument):
             # An absolute move is safe to repeat.
             reached = self.transact(lambda: self._move(Position(x_um, y_um)))
         except BaseException:
-            if self._moving:
-                self.stop()
+            moving, self._moving = self._moving, False
+            if moving:
+                self._stop()
             raise
-        finally:
-            self._moving = False
+        self._moving = False
         self.context.sleep(self.settings.settle_s)
         return reached
 
@@ -201,21 +202,25 @@ class Nanonis(LinkedInstrument):
 
     def stop(self) -> None:
         self._told_to_stop.set()
-        if self._closed and not self._moving:
-            return
-        deadline = time.monotonic() + STOP_TIMEOUT_S
+        if self._moving or not self._closed:
+            self._stop()
+
+    def _stop(self) -> None:
+        started = time.monotonic()
         while True:
             try:
                 with self._second_link() as link:
                     call(link, "FolMe.Stop")
-                    if _apart_um(_read_position(link), _read_position(link)) <= AT_REST_UM:
-                        return
+                    at_rest = _apart_um(_read_position(link), _read_position(link)) <= AT_REST_UM
+                # Another thread's move may be on its way still, and arrive after this stop.
+                if at_rest and (not self._moving or time.monotonic() > started + IN_FLIGHT_S):
+                    return
                 failure = "its position still changes"
             except InstrumentError as error:
                 failure = str(error)
-            if time.monotonic() > deadline:
+            if time.monotonic() > started + STOP_TIMEOUT_S:
                 raise InstrumentError(f"{self.name}: THE TIP MAY STILL BE MOVING: {failure}")
-            time.sleep(0.05)
+            time.sleep(0.02)
 
     def problems(self) -> list[str]:
         found = self.transact(self._hindrances)

@@ -25,8 +25,6 @@ INPUT_RANGES_V = (1.0, 0.3, 0.1, 0.03, 0.01)
 FILTERS = {6: (4.6, 1 / 4), 12: (6.6, 1 / 8), 18: (8.4, 3 / 32), 24: (10.0, 5 / 64)}
 UNLOCKED, OVERLOADED = 0b01000, 0b10011
 REFUSALS = {2: "input error", 8: "query error", 16: "execution error", 32: "bad command"}
-# Tight enough to tell neighbouring steps of a sweep apart, loose enough for two instruments' clocks.
-SAME_FREQUENCY = 2e-4
 _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*"
 _STATUS = rf"{_NUMBER};\s*(\d{{1,5}})\s*;\s*(\d{{1,5}})\s*"
 
@@ -45,6 +43,7 @@ class SR860Settings(DriverSettings):
     grounded: bool = False
     reference_edge: Literal["rising", "falling"] = "rising"
     reference_impedance_ohm: Literal[50, 1_000_000] = 1_000_000
+    reference_tolerance_percent: Positive = 0.05
     slope_db_per_octave: Literal[6, 12, 18, 24] = 24
     settle_factor: NotNegative = 1.0
     lock_timeout_s: Positive = 2.0
@@ -205,7 +204,8 @@ class SR860(LinkedInstrument, PyMeasureSR860):  # pyright: ignore[reportIncompat
         self._settled = True
 
     def _is_locked(self, hertz: float, status: int) -> bool:
-        return not status & UNLOCKED and math.isclose(hertz, self._reference_hz or 0, rel_tol=SAME_FREQUENCY)
+        tolerance = self.settings.reference_tolerance_percent / 100
+        return not status & UNLOCKED and math.isclose(hertz, self._reference_hz or 0, rel_tol=tolerance)
 
     def measure(self) -> LockInReading:
         if self._reference_hz is None:

@@ -1,0 +1,45 @@
+import json
+import subprocess
+import sys
+from contextlib import closing
+
+import pytest
+
+from photherm.drivers import Context, load_rig
+from support.benches import wait_for
+
+
+def test_it_serves_the_sample_and_instruments_that_were_asked_for(tmp_path, photherm):
+    flags = "--instant --sample wedge --material pet --use maestro --use daylight-serial"
+    command = [sys.executable, "-m", "photherm.app", "sim", "--dir", str(tmp_path), *flags.split()]
+    with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
+        try:
+            wait_for(lambda: (tmp_path / "rig.toml").exists() or process.poll() is not None)
+            report = photherm("check", "--rig", tmp_path / "rig.toml", "--json").json
+            drivers = {entry["driver"] for entry in report["instruments"]}
+            assert report["ok"] and {"maestro", "daylight-serial", "nanonis", "sr860"} < drivers
+            with closing(load_rig(tmp_path / "rig.toml").connect("stage", Context())) as stage:
+                thin_nm = stage.measure_height().nm
+                stage.move_to(40, 0)
+                assert stage.measure_height().nm - thin_nm == pytest.approx(1200, abs=2)
+        finally:
+            process.terminate()
+    assert process.returncode == 0 or sys.platform == "win32"
+    assert json.loads((tmp_path / "state.json").read_text(encoding="utf-8"))["emitting"] is False
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--sample cube", "film, wedge or blend"),
+        ("--sample blend --material pet", "the blend is of PMMA and polystyrene"),
+        ("--drift-nm-per-min -1", "0 or more"),
+        ("--resonance-drift-hz-per-min nan", "must be a number"),
+        ("--thickness-nm 0", "above 0"),
+        ("--use pm100 --use maestro", "only one power_meter"),
+        ("--use hedgehog", "no simulator of 'hedgehog'"),
+    ],
+)
+def test_a_mistake_is_one_line(tmp_path, photherm, flags, message):
+    assert message in photherm("sim", "--dir", tmp_path, *flags.split()).refusal
+    assert not (tmp_path / "rig.toml").exists()
