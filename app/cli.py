@@ -25,6 +25,7 @@ COMMANDS = (
     "info",
     "gui",
     "export",
+    "plan",
 )
 
 
