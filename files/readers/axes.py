@@ -34,6 +34,12 @@ def axis_columns(table: Table, candidates: list[int]) -> list[int]:
     """Several, if the table repeats pairs of x and y."""
     headings, columns = table.headings, table.columns
     named = [column for column in candidates if names_axis(headings[column])]
+    # A label can begin like the name of an axis.
+    named = [
+        each
+        for each in named
+        if is_mostly_ordered(columns[each]) or each == named[0] or headings[each] == headings[named[0]]
+    ]
     if 0 < len(named) < len(candidates):
         return named
     first = candidates[0]

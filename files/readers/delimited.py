@@ -24,7 +24,7 @@ _BLANK = re.compile(r'[\s,;|"=:+*_-]*$|```')
 _WRAPPED_HEADING = re.compile(r'(?<![^,;\t\n])"[^"\n\d,;\t][^"\n]{0,80}(?:\n[^"\n]{0,80}){1,2}"(?![^,;\t\n])')
 _HEAD_CHARACTERS = 20_000
 _WRAP = "\x00"  # stands for a line end inside a heading
-_REMARK = re.compile(r"(?<=\d)[ \t]{1,40}(#|//)( .*|[a-z]{4,}( .*)?)$")
+_REMARK = re.compile(r"(?<=\d)[ \t]{1,40}(#|//)( |[a-z]{4})[^,;\t]{0,200}$")
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
 _SPACE_IN_THOUSANDS = re.compile(r"(?<![\d.,])(\d{1,3})[\xa0\u202f\u2009](?=\d{3}(?!\d))")
 

@@ -34,6 +34,7 @@ _COMPANION = re.compile(
 )
 _UNIT_IN_BRACKETS = re.compile(r"(.*?) ?[(\[]([^()\[\]]{1,16})[)\]]")
 _VALUE_UNIT = re.compile(r"([µμumnk]?(V|W|m|Hz)|[µμumnp]A|%[TR]?|a\.? ?u\.?|arb\..*|deg|°|rad|counts)(/\w+)?")
+_GUARD = re.compile(r"""(?:^|(?<=[,;]))'(?=['" ]*[=+\-@])""")
 
 
 class NoSpectrumError(InputError):
@@ -107,4 +108,4 @@ def label_and_unit(heading: str) -> tuple[str, str]:
 
 def as_typed(label: str) -> str:
     """Without the apostrophe that keeps a spreadsheet from taking it for a formula."""
-    return label[1:] if re.match(r"'\s*[=+\-@]", label) else label
+    return _GUARD.sub("", label) if len(label) < 2000 else label

@@ -101,53 +101,48 @@ def _heading(grid: Grid) -> _Heading | None:
 
 def _is_axis_row(grid: Grid, heading: _Heading) -> bool:
     axis, corner = heading.axis, heading.corner
-    if axis.max() < axes.LEAST_WAVENUMBER and not (unit_named(corner) and names_axis(corner)):
-        return False
-    if axes.counts_rows(axis) or not axes.is_regular(axis) and axis.min() < 1:
-        return False
     rows = [row.cells for row in islice(grid, heading.index + 1, heading.index + 1 + _ROWS_COMPARED)]
-    if not rows or any(names_axis(str(cell)) for cells in rows for cell in cells[:1]):
+    if not rows or (axis.max() < axes.LEAST_WAVENUMBER and not (unit_named(corner) and names_axis(corner))):
         return False
     names = [str(cell) for cell in (*heading.cells[: heading.start], *heading.cells[heading.stop :])]
-    rows = numeric_rows(rows) or rows
-    below = [
-        number(cells[max(heading.start - 1, 0)], heading.decimal)
-        for cells in rows
-        if len(cells) >= heading.start
-    ]
-    if any(map(_PROPERTY.fullmatch, names)) and not names_axis(corner):
+    if "continuous" in rows[0] or {"label", "map_x"} & set(names):
         return True
+    if axes.counts_rows(axis) or any(names_axis(str(cells[0])) for cells in rows):
+        return False
+    rows = numeric_rows(rows) or rows
     if heading.start > 1 and not any(names):
         # A map's x and y, unless the table is only set off from the sheet's edge.
         return all(is_number(cells[0]) for cells in rows) or _has_labels(heading, rows)
+    beside = max(heading.start - 1, 0)
+    below = [number(cells[beside], heading.decimal) for cells in rows if len(cells) > beside]
+    down = np.array([value for value in below if value is not None and not math.isnan(value)])
     if not heading.start:
-        down = np.array([axis[0], *(value or 0 for value in below)], dtype=float)
-        # In columns, the first number is like those below it; in rows, like those beside it.
-        return (
-            axis.size >= _LEAST_UNNAMED_POINTS
-            and axes.is_regular(axis)
-            and abs(axis[1] - axis[0]) < abs(down[1] - down[0])
-            and (down.size == 2 or not axes.is_regular(down))
-        )
-    if _has_labels(heading, rows):
-        return True
-    down = np.array([value for value in below if value is not None], dtype=float)
-    if names_axis(corner) or axis.size < _LEAST_UNNAMED_POINTS or not down.size or np.isnan(down).all():
+        return _starts_a_row(axis, down)
+    return _has_labels(heading, rows) or (not names_axis(corner) and _is_beside_no_axis(heading, down))
+
+
+def _starts_a_row(across: Floats, below: Floats) -> bool:
+    """Whether the table's first number is more like those beside it than like those below it."""
+    if across.size < _LEAST_UNNAMED_POINTS or not below.size or not axes.is_regular(across):
         return False
-    if (
-        names_other_axis(corner)
-        or np.nanmax(down) < axes.LEAST_WAVENUMBER
-        and axis.size > _MOST_NUMERIC_LABELS
-    ):
+    is_nearer = abs(across[1] - across[0]) < abs(below[0] - across[0])
+    return bool(is_nearer) and (below.size == 1 or not axes.is_regular(np.append(across[0], below)))
+
+
+def _is_beside_no_axis(heading: _Heading, down: Floats) -> bool:
+    """Whether the numbers below the corner, such as times, only tell the rows apart."""
+    if heading.axis.size < _LEAST_UNNAMED_POINTS or not down.size:
+        return False
+    if names_other_axis(heading.corner) or (not heading.corner and axes.counts_rows(down)):
         return True
-    if not corner and axes.counts_rows(down):
-        return True
-    if axis.size > _MOST_NUMERIC_LABELS and axes.is_regular(axis):
+    if heading.axis.size <= _MOST_NUMERIC_LABELS or unit_named(heading.corner):
+        return False
+    if down.max() >= axes.LEAST_WAVENUMBER and down.size > 1 and axes.is_mostly_ordered(down):
         raise InputError(
             "its first row and its first column could both be wavenumbers: if the column is, head it "
             "'wavenumber (cm-1)'; if the row is, head the column 'label'"
         )
-    return False
+    return True
 
 
 def _has_labels(heading: _Heading, rows: list[Sequence[Cell]]) -> bool:

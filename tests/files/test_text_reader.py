@@ -1,5 +1,3 @@
-import contextlib
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,6 +5,7 @@ from hypothesis import strategies as st
 
 from photherm.files import FileError, load_material, read, read_spectrum
 from photherm.files.writing import write_table
+from support.refusals import only_our_refusals
 
 CLEAN = "1000,0.5\n1250,0.125\n2000,-0.25\n"
 
@@ -250,7 +249,7 @@ def test_a_file_cut_anywhere_gives_its_first_points_or_our_error(saved):
     text = "cm-1,y\n" + "".join(f"{1000 + 2 * i}.0,{value:.4e}\n" for i, value in enumerate(values))
     whole = 0
     for size in range(len(text) - 60, len(text)):
-        with contextlib.suppress(FileError):
+        with only_our_refusals():
             found = read_spectrum(saved(text[:size])).values.tolist()
             assert found == values[: len(found)]
             whole += 1
@@ -267,7 +266,7 @@ def test_the_limit_on_cells(saved, monkeypatch):
 def test_any_text_gives_spectra_or_our_error(tmp_path_factory, text):
     path = tmp_path_factory.getbasetemp() / "fuzz.txt"
     path.write_text(f"{text}\n1000,1\n1002,2\n{text[::-1]}", encoding="utf-8")
-    with contextlib.suppress(FileError):
+    with only_our_refusals():
         assert all(each.wavenumber.max() >= 100 for each in read(path).spectra)
 
 

@@ -1,6 +1,5 @@
 """Workbooks written by openpyxl, and by hand where it cannot write what Excel does."""
 
-import contextlib
 import datetime
 import io
 import zipfile
@@ -11,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from photherm.files import FileError, load_material, read, read_spectrum
+from support.refusals import only_our_refusals
 
 ROWS = [["Wavenumber (cm-1)", "signal"], [1000, 0.5], [1250, 0.125], [2000, -0.25]]
 SHEET = "xl/worksheets/sheet1.xml"
@@ -156,7 +156,7 @@ def test_a_cut_workbook_is_refused(saved, clean, fraction):
 @given(st.integers(0, 10**6), st.binary(min_size=1, max_size=4))
 def test_a_corrupted_workbook_is_whole_or_refused(saved, clean, place, noise):
     place %= len(clean)
-    with contextlib.suppress(FileError):
+    with only_our_refusals():
         assert_clean(saved(clean[:place] + noise + clean[place + len(noise) :]))
 
 
@@ -166,5 +166,5 @@ def test_corrupted_xml_gives_spectra_or_our_error(saved, clean, place, noise):
         at = xml.index(b"<sheetData") + place % 400
         return xml[:at] + noise.encode() + xml[at + 2 :]
 
-    with contextlib.suppress(FileError):
+    with only_our_refusals():
         assert read(saved(edited(clean, spoil))).spectra

@@ -1,0 +1,48 @@
+"""`photherm export`: a file or a run, in a format that other programs open."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..terminal import JsonFlag, print_json, warn
+
+app = typer.Typer(add_completion=False)
+
+
+@app.command()
+def export(
+    source: Annotated[Path, typer.Argument(help="A run folder, or any file that `photherm info` reads.")],
+    out: Annotated[Path, typer.Option(help="The file to write: .csv, .jdx (JCAMP-DX) or .nxs (NeXus).")],
+    format: Annotated[
+        str | None, typer.Option(help="csv, jcamp or nexus, if the ending does not say so.")
+    ] = None,
+    pick: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Only this label or spectrum number; of a run, this table or array. Repeat for more."
+        ),
+    ] = None,
+    layout: Annotated[
+        str | None,
+        typer.Option(
+            help="CSV: spectra in columns, or in rows as Orange Quasar saves them. "
+            "Default: columns if they share their wavenumbers and are not a cube."
+        ),
+    ] = None,
+    decimal_comma: Annotated[
+        bool, typer.Option("--decimal-comma", help="CSV: 1,5 and semicolons, for an Excel that expects them.")
+    ] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Convert a file or a run to CSV, JCAMP-DX or NeXus."""
+    from ...files import exports
+
+    done = exports.export(
+        source, out, format=format, pick=pick or (), layout=layout, decimal_comma=decimal_comma
+    )
+    warn(done.warnings)
+    if as_json:
+        print_json({"out": done.path, "format": done.format, "holds": done.holds, "warnings": done.warnings})
+    else:
+        print(f"Wrote {done.path}: {done.holds}")
