@@ -26,6 +26,7 @@ COMMANDS = (
     "gui",
     "export",
     "plan",
+    "series",
 )
 
 
