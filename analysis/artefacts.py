@@ -19,7 +19,7 @@ __all__ = ["Cleaned", "remove_chip_steps", "remove_water_lines"]
 WATER_BANDS = ((1300.0, 2000.0), (3500.0, 3950.0))
 _SIGNIFICANT = 5.0
 _SMALLEST_STEP, _LARGEST_STEP = 0.005, 0.7
-# Where a step of this size would not be significant, none is removed.
+# Where a step of this size would not be significant, a larger one needs more evidence.
 _HIDDEN_STEP = 0.08
 _SHALLOWEST_LINE = 0.02
 # Wider than a water line, and narrower than a chip's tuning curve.
@@ -50,7 +50,8 @@ def remove_chip_steps(
         below, above = parts[number - 1], parts[number]
         place = f"the chip change at {(wavenumber[below[-1]] + wavenumber[above[0]]) / 2:g} cm⁻¹"
         step, error = _step(wavenumber, values, sigma, below, above)
-        if _SIGNIFICANT * error < min(abs(step), _HIDDEN_STEP) and _SMALLEST_STEP < abs(step) < _LARGEST_STEP:
+        needed = _SIGNIFICANT * error * (1 if _SIGNIFICANT * error < _HIDDEN_STEP else 1.5)
+        if needed < abs(step) and _SMALLEST_STEP < abs(step) < _LARGEST_STEP:
             moved, sign = (slice(above[0], None), -1) if number > anchor else (slice(above[0]), 1)
             log_factor[moved] += sign * step
             variance[moved] += error**2
@@ -133,7 +134,7 @@ def remove_water_lines(
     lines, seen, variance = -power[windows] @ kernel, signal[windows] @ kernel, noise[windows] @ kernel**2
     used = np.isfinite(seen + variance) & wet[windows[:, 2]]
     share, error = _robust_slope(lines[used], seen[used], variance[used])
-    if not abs(share) > _SIGNIFICANT * error:
+    if not abs(share) > 4 * error:
         return _cleaned(values, sigma, 0 * depth, 0 * depth, ["found no remains of water lines"])
     change = (
         f"removed water lines, which were {100 * abs(share):.1f} ± {100 * error:.1f} % "

@@ -47,6 +47,11 @@ class Mode:
         return abs(self.coefficient) ** 2 * math.expm1(decay) / decay
 
 
+def typical_rate(cycles_per_sample: float = 1 / 45) -> complex:
+    """A wave to read the noise with, where no mode is known. One picked from the data would read too much."""
+    return 2 * math.pi * min(cycles_per_sample, 0.45) * complex(-0.5 / TYPICAL_Q, 1)
+
+
 def powers(rates: Complexes, count: int) -> Complexes:
     """exp(rate × 0, 1, 2 …) along a new last axis, for a few dozen steps."""
     factors = np.empty((*rates.shape, count), dtype=complex)
@@ -107,7 +112,9 @@ def fit_modes(record: Floats, near: float | None = None) -> list[Mode]:
         magnitude[magnitude <= np.maximum(DETECTION_RATIO * noise_floor(magnitude), 1e-3 * highest)] = 0
         for mode in modes:
             # What an imperfect line shape leaves beside itself is no second mode.
-            magnitude[np.abs(step * np.arange(magnitude.size) - mode.rate.imag) < 2 * _width(mode, length)] = 0
+            magnitude[
+                np.abs(step * np.arange(magnitude.size) - mode.rate.imag) < 2 * _width(mode, length)
+            ] = 0
         peak = int(magnitude[1:-1].argmax()) + 1
         if not magnitude[peak]:
             break
@@ -181,7 +188,9 @@ def _refine(modes: list[Mode], record: Floats) -> tuple[list[Mode], Floats]:
     found = []
     for rate, coefficient in zip(unknowns[:count].tolist(), unknowns[count:].tolist(), strict=True):
         angular = math.remainder(rate.imag, 2 * math.pi)
-        found.append(Mode(complex(rate.real, abs(angular)), coefficient.conjugate() if angular < 0 else coefficient))
+        found.append(
+            Mode(complex(rate.real, abs(angular)), coefficient.conjugate() if angular < 0 else coefficient)
+        )
     return found, residual
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
 
-from .cantilever_modes import MOST_MODES, TYPICAL_Q, fast_length
+from .cantilever_modes import MOST_MODES, fast_length, typical_rate
 from .errors import InputError
 from .ringdown_sweep import REACH, Sweep
 from .spectrum import Floats
@@ -15,7 +15,7 @@ from .spectrum import Floats
 __all__ = ["Ringdowns", "fft_amplitudes", "fft_spectrum", "find_modes", "ringdown_amplitudes"]
 
 FEWEST_SAMPLES = 32
-FFT_PADDING = 4
+FFT_PADDING = 2
 NO_MODE = "no cantilever mode stands above the noise: check the tip's contact and the laser's focus"
 
 
@@ -51,7 +51,8 @@ def fft_amplitudes(trace: ArrayLike, sample_rate_hz: float, frequencies_hz: Arra
     heights = np.full((*trace.shape[:-1], centres.size), np.nan)
     for position, centre in enumerate(centres):
         if 0 < centre <= 0.5:
-            heights[..., position] = np.abs(transform[..., peak_window(centre / step)]).max(axis=-1)
+            for row in np.ndindex(trace.shape[:-1]):
+                heights[*row, position] = peak_height(transform[row], centre / step)
     return heights
 
 
@@ -62,10 +63,15 @@ def padded_spectrum(centred: NDArray[np.floating]) -> tuple[float, NDArray[np.co
     return 1 / size, np.asarray(scipy.fft.rfft(np.multiply(centred, 2 / length, dtype=np.float32), size))
 
 
-def peak_window(centre: float, share: float = 0.03) -> slice:
-    """The bins of `padded_spectrum` around one."""
+def peak_height(transform: NDArray[np.complex64], centre: float, share: float = 0.03) -> float:
+    """The highest magnitude of `padded_spectrum` near a bin, between bins by a parabola."""
     reach = max(share * centre, FFT_PADDING)
-    return slice(max(math.ceil(centre - reach), 0), math.ceil(centre + reach))
+    magnitude = np.abs(transform[max(math.ceil(centre - reach), 0) : math.ceil(centre + reach)])
+    peak = int(magnitude.argmax())
+    if not 0 < peak < magnitude.size - 1:
+        return float(magnitude[peak])
+    before, top, after = magnitude[peak - 1 : peak + 2].tolist()
+    return top + (after - before) ** 2 / (8 * (2 * top - before - after) or 1)
 
 
 def find_modes(traces: ArrayLike, sample_rate_hz: float, count: int = 3) -> Floats:
@@ -77,7 +83,9 @@ def find_modes(traces: ArrayLike, sample_rate_hz: float, count: int = 3) -> Floa
     return sample_rate_hz * np.array(found[: min(count, MOST_MODES)])
 
 
-def ringdown_amplitudes(traces: ArrayLike, sample_rate_hz: float, *, near_hz: float | None = None) -> Ringdowns:
+def ringdown_amplitudes(
+    traces: ArrayLike, sample_rate_hz: float, *, near_hz: float | None = None
+) -> Ringdowns:
     """Fit the traces of one sweep, shape (M, T), with the modes that they share, which may drift.
 
     Each trace starts at the laser pulse, and the rows are in the order of their measurement. The amplitude
@@ -91,9 +99,7 @@ def ringdown_amplitudes(traces: ArrayLike, sample_rate_hz: float, *, near_hz: fl
     modes = sweep.modes(near_hz and near_hz / sample_rate_hz) if sweep else []
     if not (sweep and modes):
         if sweep:
-            # Any wave reads the noise. One picked from these traces would read too much of it.
-            angular = 2 * math.pi * min(near_hz / sample_rate_hz if near_hz else 1 / 64, 0.45)
-            fit = sweep.project(complex(-angular / (2 * TYPICAL_Q), angular))
+            fit = sweep.project(typical_rate(near_hz / sample_rate_hz) if near_hz else typical_rate())
             amplitude[whole], sigma[whole] = fit.amplitude, fit.sigma
         return Ringdowns(amplitude, sigma, math.nan, math.nan, (NO_MODE,), frequency_hz, q)
 
@@ -125,7 +131,9 @@ def checked_traces(traces: ArrayLike, sample_rate_hz: float) -> NDArray[np.float
         raise InputError(f"the sample rate must be positive, not {sample_rate_hz:g} Hz")
     try:
         traces = np.asarray(traces)
-        traces = traces if traces.dtype == np.float32 else traces.astype(float, casting="same_kind", copy=False)
+        traces = (
+            traces if traces.dtype == np.float32 else traces.astype(float, casting="same_kind", copy=False)
+        )
     except (TypeError, ValueError):
         raise InputError("the traces must be real numbers, and all of one length") from None
     if traces.ndim not in (1, 2) or traces.shape[-1] < FEWEST_SAMPLES:

@@ -17,10 +17,11 @@ from .cantilever_modes import (
     noise_floor,
     tapered_spectrum,
     trust,
+    typical_rate,
     waves,
 )
 from .errors import InputError
-from .ringdown import checked_traces, padded_spectrum, peak_window
+from .ringdown import checked_traces, padded_spectrum, peak_height
 from .ringdown_sweep import REACH
 from .spectrum import Floats
 
@@ -29,7 +30,9 @@ __all__ = ["LiveRingdowns", "Reading"]
 # A trace this many times stronger than the one that showed the modes may show more of them.
 _STRONGER = 6.0
 _CLEAR = 30.0
-# The filters are rebuilt once a rate has moved by this share of a half-width.
+# In standard deviations: what may ring in a trace without being found.
+_UNSEEN = 5.0
+# The filters are rebuilt once a rate has moved by this share of a half-width; later for a weak trace.
 _STALE = 0.1
 # Drift per trace, in half-widths, that each of a rate's Kalman filters expects.
 _DRIFTS = np.array([3e-4, 1.5e-3, 7e-3, 3e-2, 0.15])[:, None]
@@ -37,7 +40,11 @@ _DRIFTS = np.array([3e-4, 1.5e-3, 7e-3, 3e-2, 0.15])[:, None]
 
 @dataclass(frozen=True)
 class Reading:
-    """Of the strongest mode, as in `Ringdowns`; NaN until something has rung."""
+    """Of the strongest mode, as in `Ringdowns`.
+
+    Until something has rung, the frequency and Q are NaN, the amplitude reads the noise, and `sigma` is
+    wide enough for a signal that has gone unseen.
+    """
 
     amplitude: float
     sigma: float
@@ -71,18 +78,22 @@ class LiveRingdowns:
         if not (lock := self._lock):
             # The highest peak then reads the noise, as any frequency would.
             peak = 1 + int(np.abs(transform[1:]).argmax())
-            return Reading(*[math.nan] * 4, ((peak * step * sample_rate_hz, float(abs(transform[peak]))),))
+            peaks = ((peak * step * sample_rate_hz, float(abs(transform[peak]))),)
+            limit = _UNSEEN * math.sqrt(centred @ centred / centred.size * (self._blind @ self._blind))
+            return Reading(float(self._blind @ centred), limit, math.nan, math.nan, peaks)
         amplitude, sigma = lock.update(centred)
-        cycles = (lock.rates.imag / (2 * math.pi)).tolist()
-        peaks = tuple(
-            (each * sample_rate_hz, float(np.abs(transform[peak_window(each / step)]).max())) for each in cycles
+        cycles = [rate.imag / (2 * math.pi) for rate in lock.rates.tolist()]
+        peaks = tuple((each * sample_rate_hz, peak_height(transform, each / step)) for each in cycles)
+        return Reading(
+            amplitude, sigma, peaks[0][0], float(lock.rates[0].imag / (-2 * lock.rates[0].real)), peaks
         )
-        return Reading(amplitude, sigma, peaks[0][0], float(lock.rates[0].imag / (-2 * lock.rates[0].real)), peaks)
 
     def _start(self, record_format: tuple[int, float]) -> None:
         self._format = record_format
         self._lock: _Lock | None = None
         self._recent = np.zeros(record_format[0])
+        wave = np.exp(typical_rate() * np.arange(record_format[0])).real
+        self._blind = wave / (wave @ wave)
         self._searches, self._wait, self._patience = 0, 0, 1
 
     def _search(self, centred: Floats) -> None:
@@ -92,7 +103,11 @@ class LiveRingdowns:
         if self._wait <= 0:
             record = centred if self._searches % 4 else self._recent
             magnitude = np.abs(tapered_spectrum(record)[1])
-            if (magnitude > DETECTION_RATIO * noise_floor(magnitude)).any():
+            overall = np.sort(magnitude[::4])[magnitude.size // 8]
+            if (
+                magnitude.max() > DETECTION_RATIO * overall
+                and (magnitude > DETECTION_RATIO * noise_floor(magnitude)).any()
+            ):
                 self._learn(record, centred)
 
     def _learn(self, record: Floats, centred: Floats) -> None:
@@ -116,6 +131,7 @@ class _Lock:
         self._baseline = np.array([mode.rate for mode in modes if not mode.rings(length)], dtype=complex)
         self._phase = modes[0].coefficient / abs(modes[0].coefficient)
         self._pointer = 0j
+        self._colour, self._colour_mean, self._colour_count = 1.0, 1.0, 0
         # Rates are in units of one over the record's length, with real and imaginary parts side by side.
         half_width = np.repeat(np.maximum(-length * self.rates.real, 1), 2)
         self._drift_variance = (_DRIFTS * half_width) ** 2
@@ -133,19 +149,23 @@ class _Lock:
         """Each wave, and its part that is orthogonal to it and shows a change of rate."""
         length, count = self._length, self.rates.size
         self._built = length * self.rates
-        moments = envelope_moments(-self._built.real, 3)
+        moments = envelope_moments(-self._built.real, 4)
         self._centre = moments[1] / moments[0]
         self._spread = moments[2] / moments[0] - self._centre**2
         self._stale = _STALE * np.maximum(-self._built.real, 1) * np.where(np.arange(count), 5, 1)
         self._peak_share = math.expm1(self._built[0].real) / self._built[0].real
         rows = waves(np.concatenate([self.rates, self._baseline]), length)
-        rows = np.concatenate([rows[:count], rows[:count] * (self._time - self._centre[:, None]), rows[count:]])
+        late, centre, spread = self._time - self._centre[:, None], self._centre[0], self._spread[0]
+        # The next orthogonal function holds no signal, and so shows the noise at the resonance.
+        skew = (moments[3, 0] / moments[0, 0] - centre**3) / spread - 3 * centre
+        probe = rows[:1] * (late[0] * (late[0] - skew) - spread)
+        rows = np.concatenate([rows[:count], rows[:count] * late, rows[count:], probe])
         self._basis = basis = np.empty((2 * len(rows), length))
         basis[0::2], basis[1::2] = rows.real, -rows.imag
         means = basis.mean(axis=1)
         gram = basis @ basis.T - length * np.outer(means, means)
         self._inverse = np.linalg.inv(gram + 1e-9 * np.eye(len(gram)))
-        self._gains = self._inverse.diagonal()[: 2 * count].reshape(-1, 2).mean(axis=1)
+        self._gains = self._inverse.diagonal().reshape(-1, 2).mean(axis=1)
 
     def observe(self, centred: Floats) -> bool:
         """Fit one trace, and say whether it is more than a flat line."""
@@ -157,7 +177,7 @@ class _Lock:
         return energy > 0
 
     def _snr(self) -> float:
-        return abs(self._fitted[0]) / math.sqrt(self._noise_variance * self._gains[0])
+        return abs(self._fitted[0]) / math.sqrt(self._colour * self._noise_variance * self._gains[0])
 
     def is_outdated(self, step: float, transform: NDArray[np.complex64]) -> bool:
         """Whether this trace would show more modes, or holds more than they explain."""
@@ -166,9 +186,9 @@ class _Lock:
         if self._noise_variance > (1 + 15 / math.sqrt(self._length)) * self._learnt_noise:
             self._learnt_noise = self._noise_variance
             return True
-        height = float(np.abs(transform[peak_window(self.rates[0].imag / (2 * math.pi * step), REACH)]).max())
-        noise = math.sqrt(2 * self._noise_variance / self._length)
-        return height > 1.1 * abs(self._fitted[0]) * self._peak_share + 6 * noise
+        height = peak_height(transform, self.rates[0].imag / (2 * math.pi * step), REACH)
+        noise = 2 * math.sqrt(self._colour * self._noise_variance / self._length)
+        return height > 1.1 * abs(self._fitted[0]) * self._peak_share + 3.6 * noise
 
     def update(self, centred: Floats) -> tuple[float, float]:
         """Follow the modes with the observed trace, and give its amplitude and uncertainty.
@@ -176,17 +196,19 @@ class _Lock:
         The trace's sign plays no part in the following, so noise cannot pull the amplitude upwards.
         """
         count = self.rates.size
-        for tries_left in (2, 1, 0):
+        for tries_left in (3, 2, 1, 0):
             mean = self._fitted[:count] + 1e-100
-            steps, variances = self._fitted[count : 2 * count] / mean, self._noise_variance * self._gains
+            steps = self._fitted[count : 2 * count] / mean
+            variances = self._colour * self._noise_variance * self._gains[:count]
             snr_squared = (mean.real**2 + mean.imag**2) / variances
             shares = trust(snr_squared)
             weight = shares * snr_squared * self._spread
             # After a jump, the first-order step is not good enough for a strong trace.
-            jump = abs(steps[0])
-            if not (tries_left and jump > 2 * self._stale[0] and jump**2 * weight[0] > 25):
+            jump = abs(steps[0].imag)
+            if not (tries_left and jump > 2 * self._stale[0] and jump**2 * weight[0] > 16):
                 break
-            self.rates[0] = _possible(self._built[:1] + steps[0])[0] / self._length
+            self.rates = _possible(self._built + 1j * steps.imag * (np.arange(count) == 0)) / self._length
+            self._variances[:, 1] += jump**2
             self._build()
             self.observe(centred)
         measured, weight = (self._built + steps).view(float), weight.repeat(2)
@@ -201,7 +223,11 @@ class _Lock:
 
         # `mean` holds at the envelope's centre. The rate's change carries it back to the pulse.
         change, centre = complex(moved[0]), float(self._centre[0])
-        carried = cmath.exp(-change * centre - change**2 * float(self._spread[0]) / 2) if abs(change) * centre < 1 else 1
+        carried = (
+            cmath.exp(-change * centre - change**2 * float(self._spread[0]) / 2)
+            if abs(change) * centre < 1
+            else 1
+        )
         coefficient, share = complex(mean[0]) * carried, float(shares[0])
         self._pointer = 0.98 * self._pointer + share * coefficient**2
         phase = cmath.exp(0.5j * cmath.phase(self._pointer))
@@ -211,9 +237,21 @@ class _Lock:
         decay_variance = float(self._variances[best[0][0], 0])
         variance = float(variances[0])
         sigma = math.sqrt(variance + max(amplitude**2 - variance, 0) * centre**2 * decay_variance)
-        if (np.abs(moved) > self._stale).any():
+        if weak := snr_squared[0] < 1e4:
+            self._learn_colour()
+        if (np.abs(moved) > (2.5 if weak else 1) * self._stale).any():
             self._build()
         return amplitude, sigma
+
+    def _learn_colour(self) -> None:
+        """The noise power at the resonance over that of white noise; 1 unless the traces show otherwise."""
+        ratio = abs(complex(self._fitted[-1])) ** 2 / (2 * self._noise_variance * float(self._gains[-1]))
+        self._colour_count = min(self._colour_count + 1, 100)
+        self._colour_mean += (min(ratio, 8 * self._colour_mean) - self._colour_mean) / (
+            self._colour_count + 1
+        )
+        differs = abs(math.log(self._colour_mean + 1e-12)) > 3 / math.sqrt(self._colour_count)
+        self._colour = self._colour_mean + 1e-12 if differs else 1.0
 
 
 def _possible(rates: Complexes) -> Complexes:

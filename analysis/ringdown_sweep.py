@@ -77,7 +77,9 @@ class Sweep:
         """On one wave that is given, and not fitted."""
         rates = np.full((len(self._traces), 1), rate)
         coefficient, variance, _ = self._solve(rates)
-        return SweepFit(self._scale * coefficient[:, 0].real, self._scale * np.sqrt(variance[:, 0]), rates[:, 0])
+        return SweepFit(
+            self._scale * coefficient[:, 0].real, self._scale * np.sqrt(variance[:, 0]), rates[:, 0]
+        )
 
     def fit(self, modes: list[Mode]) -> SweepFit:
         """Gauss-Newton steps, in each of which every trace measures the rates and `Drift` pools them.
@@ -167,7 +169,9 @@ class Sweep:
         solution = np.einsum("mij,mj->mi", inverse, seen)
         left = np.maximum(self._energy - np.einsum("mi,mi->m", solution, seen), 1e-12 * self._energy + 1e-40)
         diagonal = np.einsum("mii->mi", inverse)
-        variance = (diagonal[:, :count] + diagonal[:, count:]) * (left / (length - 2 * count - 1) / 2)[:, None]
+        variance = (diagonal[:, :count] + diagonal[:, count:]) * (left / (length - 2 * count - 1) / 2)[
+            :, None
+        ]
         leftover = sums - np.einsum("jmki,mi->jmk", overlaps, solution)
         return solution[:, :count] + 1j * solution[:, count:], np.abs(variance), leftover
 
@@ -188,7 +192,9 @@ class Sweep:
             inner[:, :, 1] = inner[:, :, 0] * fine
             inner[:, :, 2] = inner[:, :, 1] * fine
             rows = (self._folded[part] @ inner.reshape(len(inner), block, -1).view(float)).view(complex)
-            rows = rows.reshape(inner.shape) * powers(rates[part] * block, block).transpose(0, 2, 1)[:, :, None]
+            rows = (
+                rows.reshape(inner.shape) * powers(rates[part] * block, block).transpose(0, 2, 1)[:, :, None]
+            )
             sums[:, part] = (terms.reshape(3, -1) @ rows.reshape(len(inner), -1, modes)).transpose(1, 0, 2)
         return sums
 
@@ -199,7 +205,9 @@ def _group_sums(spectra: NDArray[np.complex64]) -> NDArray[np.complex64]:
     for offset in range(1, _GROUP):
         rows = spectra[offset::_GROUP]
         sums[: len(rows)] += rows
-    sums *= np.minimum(len(spectra) - _GROUP * np.arange(len(sums)), _GROUP)[:, None].astype(np.float32) ** -0.5
+    sums *= (
+        np.minimum(len(spectra) - _GROUP * np.arange(len(sums)), _GROUP)[:, None].astype(np.float32) ** -0.5
+    )
     return sums
 
 
@@ -218,7 +226,9 @@ def _reach(mode: Mode, modes: list[Mode]) -> float:
 
 def _within_reach(rates: Complexes, mode: Mode, modes: list[Mode], length: int) -> Complexes:
     reach = 1.1 * _reach(mode, modes)
-    decay = np.clip(-rates.real, max(-mode.rate.real / 5, LEAST_DECAY / length), 1 / length - 5 * mode.rate.real)
+    decay = np.clip(
+        -rates.real, max(-mode.rate.real / 5, LEAST_DECAY / length), 1 / length - 5 * mode.rate.real
+    )
     return 1j * np.clip(rates.imag, mode.rate.imag - reach, mode.rate.imag + reach) - decay
 
 
