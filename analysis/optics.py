@@ -91,7 +91,7 @@ def absorbed_in_layers(
 
 def normal_index(permittivity: Any, along_squared: Any) -> Any:
     """n cos θ in a medium, on the branch that decays away from the light."""
-    # At the critical angle it would be zero, and a layer's matrix has sin δ / (n cos θ), whose limit is finite.
+    # At the critical angle it must not be zero: a layer has sin δ / (n cos θ), whose limit is finite.
     square = permittivity - (along_squared - 1e-60j)
     if not isinstance(square, np.ndarray):
         root = cmath.sqrt(square)

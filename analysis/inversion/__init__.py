@@ -1,0 +1,7 @@
+"""κ of a film from its PTIR spectra."""
+
+from .alignment import align
+from .fitting import invert_single, invert_sp
+from .result import Inversion
+
+__all__ = ["Inversion", "align", "invert_single", "invert_sp"]

@@ -1,0 +1,108 @@
+"""Why a result cannot be trusted, in plain words."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..spectrum import Floats
+from .gaps import BAND_WIDTH, gaps
+from .known import Known
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """For rows on one grid."""
+
+    wavenumber: Floats
+    thickness_nm: Floats
+    kappa: Floats
+    saturated: NDArray[np.bool_]
+    settled: NDArray[np.bool_]
+    swapped: NDArray[np.bool_]
+    gain_ratio: Floats
+    scale_sigma: Floats
+    misfit: Floats
+    """The part of the residual that neighbouring points share, over the signal."""
+    residual_share: Floats
+    residual_over_noise: Floats
+
+
+def doubts(known: Known, evidence: Evidence) -> list[tuple[str, ...]]:
+    """The warnings of each row."""
+    common = tuple(_of_the_setup(known, evidence.wavenumber))
+    peak = np.abs(evidence.kappa).max(axis=1)
+
+    def on_band(at: float, share: float) -> NDArray[np.bool_]:
+        near = evidence.kappa.compress(np.abs(evidence.wavenumber - at) <= BAND_WIDTH / 2, axis=1)
+        return evidence.settled & (near.sum(axis=1) > share * near.shape[1] * peak)
+
+    at = known.n_ref_wavenumber
+    bands = {f"n_ref is given at {at:g} cm⁻¹, on a band, where n changes fast": on_band(at, 0.2)}
+    # Only the default method learns from the spectra what lies beyond an edge.
+    edge_share = 0.6 if known.method == "two-gains" else 0.25
+    for at in evidence.wavenumber[[0, -1]]:
+        text = f"the spectra end at {at:g} cm⁻¹ inside a band, whose unseen part shifts κ: measure further"
+        bands[text] = on_band(at, edge_share)
+    narrow = _unresolved(evidence.wavenumber, evidence.kappa)
+    return [
+        (
+            *_of_a_row(evidence, row, narrow[row]),
+            *(text for text, found in bands.items() if found[row]),
+            *common,
+        )
+        for row in range(peak.size)
+    ]
+
+
+def _of_a_row(evidence: Evidence, row: int, narrow: float) -> Iterator[str]:
+    if not evidence.settled[row]:
+        yield "the fit did not settle, so κ cannot be trusted: check the spectra, the thickness and n_ref"
+    if evidence.swapped[row]:
+        yield "s and p seem swapped: the spectra fit better the other way round"
+    if evidence.thickness_nm[row] < 5:
+        yield f"the film is only {evidence.thickness_nm[row]:g} nm thick: was the thickness given in µm?"
+    if not evidence.settled[row]:
+        return
+    if not evidence.scale_sigma[row] <= 0.05:
+        yield (
+            f"the scale of κ is uncertain by {100 * evidence.scale_sigma[row]:.0f} %: "
+            "the bands are too weak, the range too narrow or the noise too high to fix it"
+        )
+    share, over_noise = evidence.residual_share[row], evidence.residual_over_noise[row]
+    if evidence.misfit[row] > 0.01 or (over_noise > 2 and share > 0.01):
+        yield (
+            f"the fit misses the spectra by {100 * share:.1f} %, which is beyond their noise: "
+            "check the thickness, the angle, the backgrounds and the baseline"
+        )
+    if not 0.75 < evidence.gain_ratio[row] < 1 / 0.75:
+        yield (
+            f"the gain of p is {evidence.gain_ratio[row]:.3g} times that of s: "
+            "unless they were scaled apart, check n_ref, the backgrounds and the order of s and p"
+        )
+    if not np.isnan(narrow):
+        yield f"the peak at {narrow:g} cm⁻¹ is about one step wide: use a finer step, or mask a spike"
+    saturated = evidence.wavenumber[evidence.saturated[row]]
+    if saturated.size:
+        yield (
+            f"between {saturated[0]:g} and {saturated[-1]:g} cm⁻¹ more κ gives no more signal, "
+            "so another κ may fit as well: measure a thinner film"
+        )
+
+
+def _unresolved(wavenumber: Floats, kappa: Floats) -> Floats:
+    """Where each row has a point that stands far above its neighbours and the noise, or NaN."""
+    rise = kappa[:, 1:-1] - 0.5 * (kappa[:, :-2] + kappa[:, 2:])
+    found = rise.max(axis=1) > np.maximum(0.35 * kappa.max(axis=1), 10 * np.abs(rise).mean(axis=1))
+    return np.where(found, wavenumber[1 + rise.argmax(axis=1)], np.nan)
+
+
+def _of_the_setup(known: Known, wavenumber: Floats) -> Iterator[str]:
+    along = known.entrance_index * math.sin(math.radians(known.angle_deg))
+    if known.through_prism and (along <= known.exit_index.real).any():
+        yield "at this angle and prism index the light is not totally reflected"
+    wide = [f"between {low:g} and {high:g}" for low, high in gaps(wavenumber) if high - low > BAND_WIDTH]
+    if wide:
+        yield f"there are no points {', or '.join(wide)} cm⁻¹; a band there would shift κ nearby"

@@ -1,0 +1,131 @@
+"""κ of a film from its PTIR spectra."""
+
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..spectrum import Floats
+from .known import Illumination, Known, checked, numbers
+from .result import Inversion
+
+
+def invert_sp(
+    wavenumber: ArrayLike,
+    s: ArrayLike,
+    p: ArrayLike,
+    *,
+    thickness_nm: ArrayLike,
+    n_ref: float,
+    n_ref_wavenumber: float,
+    prism_index: ArrayLike = 2.4,
+    angle_deg: float = 45.0,
+    top_index: ArrayLike = 1.0,
+    illumination: Illumination = "prism",
+    method: Literal["two-gains", "one-scale"] = "two-gains",
+    s_sigma: ArrayLike | None = None,
+    p_sigma: ArrayLike | None = None,
+    thickness_sigma_nm: ArrayLike = 0.0,
+    n_ref_sigma: float = 0.0,
+    angle_sigma_deg: float = 0.0,
+    threads: int | None = None,
+) -> Inversion:
+    """Fit κ to the referenced s and p spectra of a film on a prism.
+
+    `s` and `p` have shape (N,), or (M, N) for M separate pairs, and any scale; NaN marks a missing point.
+    A pair among several that cannot be fitted gives NaN and a warning, where a single pair raises.
+    `n_ref` is the film's n at `n_ref_wavenumber`. The prism and the top medium have one index, or one for
+    each wavenumber. With `illumination="top"` the prism is the substrate, and the angle is that in the top
+    medium. `method="one-scale"` is the fit of Ramer, Aksyuk and Centrone: one gain, and no bands outside.
+
+    Each point weighs 1/σ². Without `s_sigma` and `p_sigma` the noise is estimated from the spectra.
+    The other three uncertainties go into `kappa_sigma`. Pairs are shared among `threads`, by default one for
+    each core; a pair's result depends neither on that nor on the other pairs.
+    """
+    if method not in ("two-gains", "one-scale"):
+        raise InputError(f'the method must be "two-gains" or "one-scale", not {method!r}')
+    wavenumber, s = numbers("wavenumber", wavenumber), numbers("s", s)
+    known = checked(
+        wavenumber,
+        {"s": s, "p": numbers("p", p)},
+        {"s": s_sigma, "p": p_sigma},
+        method=method,
+        scale=1.0,
+        thickness_nm=thickness_nm,
+        n_ref=n_ref,
+        n_ref_wavenumber=n_ref_wavenumber,
+        prism_index=prism_index,
+        top_index=top_index,
+        illumination=illumination,
+        angle_deg=angle_deg,
+        thickness_sigma_nm=thickness_sigma_nm,
+        n_ref_sigma=n_ref_sigma,
+        angle_sigma_deg=angle_sigma_deg,
+        threads=threads,
+    )
+    return _invert(wavenumber, known, s.shape)
+
+
+def invert_single(
+    wavenumber: ArrayLike,
+    signal: ArrayLike,
+    *,
+    polarization: str,
+    thickness_nm: ArrayLike,
+    n_ref: float,
+    n_ref_wavenumber: float,
+    scale: ArrayLike = 1.0,
+    prism_index: ArrayLike = 2.4,
+    angle_deg: float = 45.0,
+    top_index: ArrayLike = 1.0,
+    illumination: Illumination = "prism",
+    sigma: ArrayLike | None = None,
+    thickness_sigma_nm: ArrayLike = 0.0,
+    n_ref_sigma: float = 0.0,
+    angle_sigma_deg: float = 0.0,
+    threads: int | None = None,
+) -> Inversion:
+    """Fit κ to one spectrum that is `scale` times the absorbed fraction. The rest is as for `invert_sp`."""
+    if polarization not in ("s", "p"):
+        raise InputError(f'the polarization must be "s" or "p", not {polarization!r}')
+    wavenumber, signal = numbers("wavenumber", wavenumber), numbers("the signal", signal)
+    known = checked(
+        wavenumber,
+        {polarization: signal},
+        {polarization: sigma},
+        method="known-scale",
+        scale=scale,
+        thickness_nm=thickness_nm,
+        n_ref=n_ref,
+        n_ref_wavenumber=n_ref_wavenumber,
+        prism_index=prism_index,
+        top_index=top_index,
+        illumination=illumination,
+        angle_deg=angle_deg,
+        thickness_sigma_nm=thickness_sigma_nm,
+        n_ref_sigma=n_ref_sigma,
+        angle_sigma_deg=angle_sigma_deg,
+        threads=threads,
+    )
+    return _invert(wavenumber, known, signal.shape)
+
+
+def _invert(wavenumber: Floats, known: Known, shape: tuple[int, ...]) -> Inversion:
+    # Numba takes a moment to load, which only those who invert should wait for.
+    from .rows import fit_rows
+
+    fitted = fit_rows(known)
+    result = Inversion(
+        wavenumber=wavenumber.copy(),
+        kappa=fitted.kappa.reshape(shape),
+        n=fitted.n.reshape(shape),
+        s_fit=fitted.spectra[:, 0].reshape(shape),
+        p_fit=fitted.spectra[:, 1].reshape(shape),
+        gain_ratio=fitted.gain_ratio.reshape(shape[:-1]),
+        scale_sigma=fitted.scale_sigma.reshape(shape[:-1]),
+        row_warnings=tuple(fitted.warnings),
+        _known=known,
+    )
+    if known.alone and result.failed:
+        raise InputError("; ".join(result.warnings))
+    return result

@@ -1,0 +1,101 @@
+"""What an inversion gives."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..spectrum import Floats
+from .known import Known
+
+UM_PER_CM = 1e4
+
+_COLUMNS = (
+    "kappa",
+    "kappa_sigma",
+    "n",
+    "alpha_per_um",
+    "a_per_um",
+    "s_fit",
+    "p_fit",
+    "s_residual",
+    "p_residual",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Inversion:
+    """Arrays have the shape and order of the input, with NaN where no spectrum has a value."""
+
+    wavenumber: Floats
+    kappa: Floats
+    n: Floats
+    s_fit: Floats
+    p_fit: Floats
+    gain_ratio: Floats
+    """The fitted gain of p over that of s, for each pair."""
+    scale_sigma: Floats
+    """The relative uncertainty of the scale of κ, from the spectra alone, for each pair."""
+    row_warnings: tuple[tuple[str, ...], ...]
+    """The warnings of each pair."""
+    _known: Known = field(repr=False)
+
+    @cached_property
+    def kappa_sigma(self) -> Floats:
+        """The standard uncertainty of κ. It is computed when first asked for."""
+        from .rows import sigma_of_rows
+
+        return sigma_of_rows(self._known).reshape(self.kappa.shape)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """With several pairs, a warning that not all of them have starts with its pair's number."""
+        if not self.row_warnings:
+            return ()
+        first, *others = self.row_warnings
+        common = set(first).intersection(*others)
+        return tuple(each for each in first if each in common) + tuple(
+            f"pair {row}: {each}"
+            for row, found in enumerate(self.row_warnings, 1)
+            for each in found
+            if each not in common
+        )
+
+    @property
+    def failed(self) -> NDArray[np.bool_]:
+        """For each pair, whether it gave no κ. Its warnings say why."""
+        return np.isnan(self.gain_ratio)
+
+    @property
+    def alpha_per_um(self) -> Floats:
+        """The absorption coefficient, 4πκ/λ."""
+        return 4 * math.pi / UM_PER_CM * self.wavenumber * self.kappa
+
+    @property
+    def a_per_um(self) -> Floats:
+        """The decadic absorption coefficient, α / ln 10."""
+        return self.alpha_per_um / math.log(10)
+
+    @property
+    def s_residual(self) -> Floats:
+        """Measured minus fitted."""
+        return self._measured(0) - self.s_fit
+
+    @property
+    def p_residual(self) -> Floats:
+        return self._measured(1) - self.p_fit
+
+    def table(self) -> dict[str, Floats]:
+        """The columns of kappa.csv, ascending. With several pairs, each name ends in the pair's number."""
+        order = self._known.order
+        values = {name: getattr(self, name) for name in _COLUMNS}
+        columns = {"wavenumber": self.wavenumber[order]}
+        for row in np.ndindex(self.kappa.shape[:-1]):
+            for name in _COLUMNS:
+                columns[f"{name}_{row[0] + 1}" if row else name] = values[name][row][order]
+        return columns
+
+    def _measured(self, which: int) -> Floats:
+        return self._known.spectra[:, which, np.argsort(self._known.order)].reshape(self.kappa.shape)
