@@ -42,7 +42,7 @@ class AnalysisPanel(QWidget):
         self._take(None)
 
     def refresh(self, source: Source | None) -> None:
-        if source and not (source.run and source.procedure and source.analysis_settings()):
+        if source and not (source.run and source.procedure):
             source = None
         if source is not self._source:
             self._take(source)
@@ -51,8 +51,12 @@ class AnalysisPanel(QWidget):
     def _take(self, source: Source | None) -> None:
         self._source, self.form = source, None
         self._say("")
-        self.about.setText("Show a run to change its thickness, material or other analysis settings.")
-        if source and source.procedure:
+        self.about.setText(
+            "This run's analysis has no settings."
+            if source
+            else "Show a run to change its thickness, material or other analysis settings."
+        )
+        if source and source.procedure and source.analysis_settings():
             kind = type(source.procedure)
             if kind not in self._forms:
                 settings = source.procedure.analysis_settings()

@@ -1,6 +1,7 @@
 """What is always in sight: the laser's state, the instruments, prompts, faults and progress."""
 
 import html
+import time
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import (
@@ -24,6 +25,7 @@ from .theme import MUTED, RED, button, set_kind, text_label
 from .wording import duration, label, sentence
 
 LASER_OFF_KEY = "F12"
+_BETWEEN_COUNTS_S = 0.3
 # Each state has words and a shape of its own, so that colour is never the only sign.
 _LIGHTS: dict[Light, tuple[str, str]] = {
     "on": ("●  LASER ON", "The laser is emitting."),
@@ -51,7 +53,7 @@ class SafetyBar(QWidget):
         self.light.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.light.setMinimumSize(186, 42)
         self.laser_off = button(
-            "Laser off", f"Switch emission off now, and stop the run ({LASER_OFF_KEY}).", "stop"
+            f"Laser off ({LASER_OFF_KEY})", "Switch emission off now, and stop the run.", "stop"
         )
         self.laser_off.setMinimumSize(114, 42)
         # A stray press of the space bar must not end a run.
@@ -165,6 +167,7 @@ class ProgressBar(QWidget):
         self.count.setAlignment(Qt.AlignmentFlag.AlignRight)
         self.bar = QProgressBar(textVisible=False, maximum=500)
         self.bar.setFixedHeight(7)
+        self._count_at = 0.0
         self.pause = button("Pause", "After the point in hand, emission goes off and the run waits.")
         self.pause.setMinimumWidth(84)
         self.abort = button("Abort", "Switch emission off and end the run. Its data are kept.")
@@ -187,8 +190,10 @@ class ProgressBar(QWidget):
         count = f"{done:,} of {planned:,} points" if planned else ""
         if source and source.is_live and (left_s := source.pace.left_s(planned)):
             count += f",  about {duration(left_s)} left"
-        self.count.setText(count)
-        self.bar.setValue(min(done, planned) * self.bar.maximum() // max(planned, 1))
+        if not (source and source.is_live) or time.monotonic() >= self._count_at:
+            self._count_at = time.monotonic() + _BETWEEN_COUNTS_S
+            self.count.setText(count)
+            self.bar.setValue(min(done, planned) * self.bar.maximum() // max(planned, 1))
         self.activity.setText(_activity(source, job))
         going = job is not None and not job.control.aborts
         self.pause.setEnabled(going)

@@ -23,7 +23,7 @@ class Curve:
     x: Floats
     y: Floats
     colour: str = BLUE
-    style: Literal["line", "bold", "faint", "dashed", "dots"] = "line"
+    style: Literal["line", "dashed", "dots"] = "line"
     spread: Floats | None = None
     in_legend: bool = True
 

@@ -14,8 +14,6 @@ from .curves import Curve, Span
 FILTERS = "PNG image (*.png);;SVG drawing (*.svg);;PDF (*.pdf);;The numbers (*.csv)"
 _LINES = {
     "line": {"linewidth": 1.0},
-    "bold": {"linewidth": 1.5},
-    "faint": {"linewidth": 0.8, "alpha": 0.45},
     "dashed": {"linewidth": 1.0, "linestyle": "--"},
     "dots": {"linestyle": "none", "marker": "o", "markersize": 4},
 }

@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from ...drivers.errors import Interrupted
+from ...drivers.roles import Trace
 from ...files.errors import FileError
 from ...files.run import Run
 from ...procedures import Measurement, Runner, events
@@ -112,7 +113,7 @@ class Job(Source):
     def _take(self, event: events.Event | Prompt) -> None:
         match event:
             case events.Measured(row=row, trace=trace):
-                if trace is not None:
+                if isinstance(trace, Trace):
                     self.trace = trace, float(row.get("wavenumber", math.nan))
             case events.Filled():
                 self._fill(event)

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable
 from pathlib import Path
 
+from pymeasure.experiment import Parameter
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QFrame, QGridLayout, QHBoxLayout, QLineEdit, QScrollArea, QVBoxLayout, QWidget
 
@@ -29,6 +30,18 @@ def scrolling(content: QWidget) -> QScrollArea:
     area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
     area.setWidget(content)
     return area
+
+
+def _in_reading_order(procedure: type[Measurement]) -> dict[str, Parameter]:
+    """The sample, what is measured (the base class's part first), how it is analysed, and the notes."""
+    parameters = procedure.parameters()
+    names = dict.fromkeys(name for base in reversed(procedure.__mro__) for name in vars(base))
+    ranks = {"sample": -1, "notes": 2, "out": 2}
+    ordered = sorted(
+        (name for name in names if name in parameters and name != "rig"),
+        key=lambda name: ranks.get(name, getattr(parameters[name], "analysis", False)),
+    )
+    return {name: parameters[name] for name in ordered}
 
 
 class MeasurePanel(QWidget):
@@ -158,9 +171,7 @@ class MeasurePanel(QWidget):
 
     def _make_form(self, name: str) -> None:
         procedure = find_procedure(name)
-        parameters = procedure.parameters()
-        del parameters["rig"]
-        form = Form({"sample": parameters.pop("sample"), **parameters})
+        form = Form(_in_reading_order(procedure))
         form.fill(self._settings.forms.get(name, {}))
         self._forms[name] = procedure, form
         self._stack.addWidget(form, 1)

@@ -6,13 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, Qt, Signal
-from PySide6.QtGui import QColor, QPainterPath, QStatusTipEvent
+from PySide6.QtGui import QPainter, QStatusTipEvent
 from PySide6.QtWidgets import (
     QApplication,
-    QGraphicsPathItem,
     QLabel,
     QMenu,
     QSizePolicy,
@@ -21,95 +19,13 @@ from PySide6.QtWidgets import (
 )
 
 from ...analysis.errors import InputError
-from ...analysis.spectrum import Floats
-from .curves import Curve, Span, extent, steady, thinned
+from .curves import Curve, Span, steady
 from .dialogs import ask_path
+from .drawing import Axis, Drawn
 from .exports import FILTERS, Frame, export_curves
 from .theme import MUTED, text_label
 
-# Smoothed and thick lines are many times slower to draw.
-_MOST_SMOOTH_POINTS = 1200
-_MARKS = {"dashed": "╍", "dots": "●", "faint": "─"}
-
-
-class _Axis(pg.AxisItem):
-    def __init__(self, side: str) -> None:
-        super().__init__(side, maxTickLength=4)
-        self.enableAutoSIPrefix(False)
-        self.setStyle(maxTickLevel=0, maxTextLevel=0, tickAlpha=255)
-        self.setTickDensity(1.5 if side == "left" else 1.1)
-
-    def tickStrings(self, values: Any, scale: float, spacing: float) -> list[str]:
-        if self.logMode:
-            return [f"{10.0**value:.3g}" for value in values]
-        # The stock axis keeps six digits, too few for a drift of millihertz on 100 kHz.
-        digits = max(0, math.ceil(-math.log10(spacing)))
-        digits += not math.isclose(round(spacing, digits), spacing)
-        if digits > 5 and max(map(abs, values), default=0) < 1e-3:
-            return [f"{value:.4g}" if abs(value) > spacing / 2 else "0" for value in values]
-        return [f"{round(value, digits) + 0.0:.{digits}f}" for value in values]
-
-
-class _Drawn:
-    """The items that show one curve. They are reused, never freed: Qt's objects must die on its thread."""
-
-    def __init__(self, box: pg.ViewBox) -> None:
-        self.curve: Curve | None = None
-        self.spans: tuple[Span | None, Span | None] = (None, None)
-        self.band, self.line, self.dots = QGraphicsPathItem(), pg.PlotCurveItem(), pg.ScatterPlotItem(size=7)
-        self.band.setPen(pg.mkPen(None))
-        self.dots.setPen(None)
-        self._look: tuple[str, str, bool] | None = None
-        for item in (self.band, self.line, self.dots):
-            box.addItem(item, ignoreBounds=True)
-
-    def hide(self) -> None:
-        self.curve, self.spans = None, (None, None)
-        for item in (self.band, self.line, self.dots):
-            item.hide()
-
-    def show(self, curve: Curve, columns: int, within: Span | None, log: bool) -> None:
-        self.curve = curve
-        kept = thinned(curve.x, curve.y, columns, within)
-        x, y = np.asarray(curve.x[kept], dtype=float), np.asarray(curve.y[kept], dtype=float)
-        edges = [] if curve.spread is None else [y - curve.spread[kept], y + curve.spread[kept]]
-        if log:
-            x, y, *edges = (np.log10(np.where(each > 0, each, np.nan)) for each in (x, y, *edges))
-        self.spans = extent(x[np.isfinite(y)]), extent(y, *edges)
-        smooth = isinstance(kept, slice) and x.size <= _MOST_SMOOTH_POINTS
-        self._dress(curve, smooth)
-        self.line.setVisible(curve.style != "dots")
-        self.dots.setVisible(curve.style == "dots")
-        self.band.setVisible(bool(edges))
-        if curve.style == "dots":
-            finite = np.isfinite(x) & np.isfinite(y)
-            self.dots.setData(x[finite], y[finite])
-        else:
-            self.line.setData(x, y, connect="finite", antialias=smooth)
-        if edges:
-            self.band.setPath(_between(x, *edges))
-
-    def _dress(self, curve: Curve, smooth: bool) -> None:
-        if self._look == (look := (curve.colour, curve.style, smooth)):
-            return
-        self._look, colour = look, QColor(curve.colour)
-        self.dots.setBrush(QColor(colour))
-        colour.setAlpha(110 if curve.style == "faint" else 255)
-        dash = [5, 3] if curve.style == "dashed" else None
-        self.line.setPen(pg.mkPen(colour, width=1.6 if curve.style == "bold" and smooth else 1, dash=dash))
-        colour.setAlpha(70)
-        self.band.setBrush(colour)
-
-
-def _between(x: Floats, low: Floats, high: Floats) -> QPainterPath:
-    path = QPainterPath()
-    ends = np.flatnonzero(np.diff(np.isfinite(x + low + high), prepend=False, append=False))
-    for first, last in ends.reshape(-1, 2):
-        part = slice(first, last)
-        path.addPath(
-            pg.arrayToQPath(np.append(x[part], x[part][::-1]), np.append(low[part], high[part][::-1]))
-        )
-    return path
+_MARKS = {"dashed": "╍", "dots": "●"}
 
 
 class Plot(QWidget):
@@ -121,12 +37,12 @@ class Plot(QWidget):
         super().__init__()
         self.title, self.x_label, self.y_label, self.log = title, "", "", False
         self.curves: Sequence[Curve] = ()
-        self._drawn: list[_Drawn] = []
+        self._drawn: list[Drawn] = []
         self._zoomed = False
         self._spans: list[Span | None] = [None, None]
         self._x_span: Span | None = None
         self.canvas = pg.PlotWidget(
-            axisItems={side: _Axis(side) for side in ("left", "bottom")}, enableMenu=False
+            axisItems={side: Axis(side) for side in ("left", "bottom")}, enableMenu=False
         )
         self.item: Any = self.canvas.getPlotItem()
         self.box: Any = self.item.getViewBox()
@@ -171,7 +87,7 @@ class Plot(QWidget):
     def draw(self, curves: Sequence[Curve], *, x_span: Span | None = None) -> None:
         """A curve that is the same object as last time costs nothing. `x_span` is the planned range."""
         self.curves, self._x_span = curves, x_span
-        self._drawn += [_Drawn(self.box) for _ in range(len(curves) - len(self._drawn))]
+        self._drawn += [Drawn(self.box) for _ in range(len(curves) - len(self._drawn))]
         within = self._in_view()[0] if self._zoomed else None
         for drawn, curve in zip(self._drawn, curves, strict=False):
             if drawn.curve is not curve:
@@ -180,6 +96,9 @@ class Plot(QWidget):
             drawn.hide()
         if not self._zoomed:
             self._fit()
+        self.canvas.setRenderHint(
+            QPainter.RenderHint.Antialiasing, all(drawn.is_light for drawn in self._drawn)
+        )
         self.show_blank(not any(drawn.spans[1] for drawn in self._drawn))
         self.heading.setText(f"<b>{html.escape(self.title)}</b>{self._legend()}")
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QSizeF, Qt
 from PySide6.QtWidgets import (
     QFrame,
     QHBoxLayout,
@@ -44,6 +44,7 @@ class Stage(QFrame):
         menu.aboutToShow.connect(lambda: self._list_plots(menu))
         self.warnings = QPlainTextEdit(objectName="warnings", readOnly=True, visible=False)
         self.warnings.setAccessibleName("Warnings")
+        self.warnings.document().documentLayout().documentSizeChanged.connect(self._fit_warnings)
         self._welcome = text_label(_WELCOME, "muted", wrap=True)
         self._welcome.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._stack = QStackedWidget()
@@ -120,9 +121,10 @@ class Stage(QFrame):
             self._warned = warnings
             self.warnings.setPlainText("\n".join(f"▲ {sentence(each)}" for each in warnings))
             self.warnings.setVisible(bool(warnings))
-            width = self.fontMetrics().horizontalAdvance
-            lines = sum(1 + width(each) // max(self.width() - 80, 100) for each in warnings)
-            self.warnings.setFixedHeight(min(lines, 4) * (self.fontMetrics().lineSpacing() + 1) + 12)
+
+    def _fit_warnings(self, size: QSizeF) -> None:
+        """Up to four lines; more are scrolled."""
+        self.warnings.setFixedHeight(min(int(size.height()), 4) * (self.fontMetrics().lineSpacing() + 1) + 12)
 
     def _list_plots(self, menu: QMenu) -> None:
         menu.clear()

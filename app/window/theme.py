@@ -14,7 +14,8 @@ QPushButton {{ background: white; border: 1px solid #b4bcc7; border-radius: 4px;
 QPushButton:hover, QPushButton:focus {{ border-color: {BLUE}; }}
 QPushButton:pressed {{ background: {LINE}; }}
 QPushButton[kind="main"] {{ background: {BLUE}; border-color: {BLUE}; color: white; font-weight: bold; }}
-QPushButton[kind="stop"] {{ border: 2px solid {RED}; color: {RED}; font-weight: bold; font-size: 15px; }}
+QPushButton[kind="stop"] {{ border: 2px solid {RED}; color: {RED}; font-weight: bold; font-size: 14px; }}
+QPushButton[kind="stop"]:hover {{ background: #fdeceb; }}
 QPushButton[kind="link"] {{ border: none; background: none; color: {BLUE}; text-align: left; padding: 3px 0; }}
 QPushButton:disabled {{ background: {PANEL}; border-color: {LINE}; color: #949ca8; }}
 QLineEdit[kind="wrong"] {{ border: 2px solid {RED}; }}
@@ -32,6 +33,7 @@ QFrame#prompt {{ background: #dcedf9; border: 2px solid {BLUE}; border-radius: 5
 QFrame#notice {{ background: #fdeceb; border: 1px solid {RED}; border-radius: 5px; }}
 QFrame#sheet {{ background: white; border: 1px solid {LINE}; border-radius: 5px; }}
 QPlainTextEdit#warnings {{ background: #fff7e0; border: 1px solid #e8cf8a; border-radius: 4px; }}
+QScrollArea, QScrollArea > QWidget > QWidget {{ background: transparent; }}
 QProgressBar {{ background: {LINE}; border: none; border-radius: 3px; }}
 QProgressBar::chunk {{ background: {BLUE}; border-radius: 3px; }}
 """

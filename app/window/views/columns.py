@@ -124,7 +124,7 @@ class ColumnsView(View):
             name = self.tables.currentData()
             table = tables[name]
             x, y = self.table.choose_among(list(table))
-            curves = [Curve(label(y), table[x], table[y], BLUE, "bold", table.get(sigma_of(y, list(table))))]
+            curves = [Curve(label(y), table[x], table[y], BLUE, "line", table.get(sigma_of(y, list(table))))]
             if table[x].size <= _MOST_DOTS:
                 curves.append(Curve("", table[x], table[y], BLUE, "dots"))
             self.table.plot.title = f"{name}.csv"

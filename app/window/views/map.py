@@ -146,7 +146,7 @@ class MapView(View):
             (self.spectrum, signals),
             (self.kappa, [] if kappa is None else [("κ", kappa, BLACK)]),
         ):
-            curves = [Curve(name, wavenumber, values, colour, "bold") for name, values, colour in parts]
+            curves = [Curve(name, wavenumber, values, colour) for name, values, colour in parts]
             if wavenumber.size <= _MOST_DOTS:
                 curves += [Curve("", each.x, each.y, each.colour, "dots") for each in curves]
             if plot is self.kappa:

@@ -1,9 +1,8 @@
 """NEMS-FTIR: the guide's steps, the absorbance over the expected curve, and the mass scan by scan."""
 
-import numpy as np
 from PySide6.QtWidgets import QGridLayout
 
-from ...palette import BLACK, BLUE, CYCLE, GREY, VERMILION
+from ...palette import BLACK, BLUE, GREY, VERMILION
 from ..curves import Curve
 from ..plot import Plot
 from ..source import Source
@@ -15,11 +14,11 @@ class NemsView(View):
     def __init__(self) -> None:
         super().__init__()
         self.light = Plot(
-            "1  LIGHT chip", WAVENUMBER, "Signal (arb. units)", empty="The LIGHT chip comes first."
+            "Step 1: LIGHT chip", WAVENUMBER, "Signal (arb. units)", empty="The LIGHT chip comes first."
         )
-        self.ratios = Plot("2, 3  ÷ LIGHT", WAVENUMBER, "Ratio", empty="After the first scan of the blank.")
-        self.normalized = Plot("4  Normalized", WAVENUMBER, "Nitride peak = 1")
-        self.corrected = Plot("5  Sample − blank", WAVENUMBER, "Nitride peak = 1")
+        self.ratios = Plot("2, 3: ÷ LIGHT", WAVENUMBER, "Ratio", empty="After the first scan of the blank.")
+        self.normalized = Plot("4: normalized", WAVENUMBER, "Nitride peak = 1")
+        self.corrected = Plot("5: sample − blank", WAVENUMBER, "Nitride peak = 1")
         self.absorbance = Plot(
             "Absorbance", WAVENUMBER, "Absorbance", empty="After the first scan of the sample."
         )
@@ -43,9 +42,9 @@ class NemsView(View):
             return spectrum_curve(label, getattr(steps, name, None), colour)
 
         self.light.draw(step("light", "LIGHT", BLACK))
-        self.ratios.draw([*step("sample_ratio", "sample", BLUE), *step("blank_ratio", "blank", GREY)])
+        self.ratios.draw([*step("blank_ratio", "blank", GREY), *step("sample_ratio", "sample", BLUE)])
         self.normalized.draw(
-            [*step("sample_normalized", "sample", BLUE), *step("blank_normalized", "blank", GREY)]
+            [*step("blank_normalized", "blank", GREY), *step("sample_normalized", "sample", BLUE)]
         )
         self.corrected.draw(step("corrected", "sample − blank", BLUE))
         expected = column_curve(
@@ -53,4 +52,4 @@ class NemsView(View):
         )
         measured = column_curve("measured", results, "absorbance", "wavenumber", "absorbance")
         others = self.overlaid("absorbance", "wavenumber", "absorbance", files_over=measured)
-        self.absorbance.draw([*measured, *expected, *others])
+        self.absorbance.draw([*expected, *measured, *others])

@@ -22,7 +22,7 @@ from ..wording import WAVENUMBER
 from .view import View, column_curve
 
 # Faster than this, ring-downs are a flicker that costs more to draw than all the rest.
-_BETWEEN_TRACES_S = 0.3
+_BETWEEN_TRACES_S = 0.5
 
 
 class Repeats:
@@ -73,7 +73,7 @@ class PtirView(View):
         self._wavenumber = cast(Ptir, source.procedure).wavenumbers()
         self._span = float(self._wavenumber[0]), float(self._wavenumber[-1])
         self._signal, self._power = Repeats(self._wavenumber), Repeats(self._wavenumber)
-        self._rows, self._spectrum_rows = 0, 0
+        self.rows, self._spectrum_rows = 0, 0
         self._means: dict[str, Curve] = {}
         self._marked: int | None = None
         self._trace: Trace | None = None
@@ -103,7 +103,7 @@ class PtirView(View):
     def show_points(self, source: Source) -> None:
         if not (run := source.run):
             return
-        if run.points.rows > self._rows:
+        if run.points.rows > self.rows:
             self._take_rows(run)
         if source.is_live or self._marked is None:
             self._follow(source, run)
@@ -112,7 +112,7 @@ class PtirView(View):
 
     def _take_rows(self, run: Run) -> None:
         points = run.points.snapshot()
-        new, self._rows = slice(self._rows, None), points.rows
+        new, self.rows = slice(self.rows, None), points.rows
         wavenumber, is_p = points["wavenumber"][new], points["polarization"][new] == "p"
         usable, is_spectrum = points["flag"][new] == "", points["step"][new] == "spectrum"
         # A run that reuses a background has its powers only beside its spectra.
@@ -137,7 +137,7 @@ class PtirView(View):
     def _draw_spectra(self, run: Run) -> None:
         self._spectra_stale, dot = False, []
         if self._spectrum_rows:
-            row = self._rows - 1 if self._marked is None else self._marked
+            row = self.rows - 1 if self._marked is None else self._marked
             x, y = (run.points[name][row : row + 1] for name in ("wavenumber", "signal_v_per_w"))
             dot = [Curve("", x, y, BLACK, "dots")]
         self.spectra.draw([*self._means.values(), *self._others, *dot], x_span=self._span)
@@ -150,24 +150,24 @@ class PtirView(View):
         if self.is_waiting:
             return
         if not source.is_live:
-            self._show_stored(run, int(np.nan_to_num(run.points["signal_v_per_w"][: self._rows]).argmax()))
+            self._show_stored(run, int(np.nan_to_num(run.points["signal_v_per_w"][: self.rows]).argmax()))
         elif not source.trace:
-            self._show_stored(run, self._rows - 1)
+            self._show_stored(run, self.rows - 1)
         elif source.trace[0] is not self._trace:
-            self._draw_trace(*source.trace, run.points["mode1_hz"][self._rows - 1])
+            self._draw_trace(*source.trace, run.points["mode1_hz"][self.rows - 1])
 
     def _pick(self, wavenumber: float, signal: float) -> None:
         """Of the spectrum nearer to the click, the last ring-down at that wavenumber."""
         if self.source and (run := self.source.run) and self._spectrum_rows:
-            first = self._rows - self._spectrum_rows
-            distance = np.abs(run.points["wavenumber"][first : self._rows] - wavenumber)
+            first = self.rows - self._spectrum_rows
+            distance = np.abs(run.points["wavenumber"][first : self.rows] - wavenumber)
             rows = first + np.flatnonzero(distance == distance.min())[-2:]
             misses = np.nan_to_num(np.abs(run.points["signal_v_per_w"][rows] - signal), nan=np.inf)
             self._show_stored(run, int(rows[misses.argmin()]))
             self._draw_spectra(run)
 
     def _show_stored(self, run: Run, row: int) -> None:
-        index = row - (self._rows - self._spectrum_rows)
+        index = row - (self.rows - self._spectrum_rows)
         self._marked, self._spectra_stale = row, True
         if index >= 0 and "ringdown_v" in run.arrays:
             volts = run.arrays.read("ringdown_v", index).astype(float)

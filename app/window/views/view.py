@@ -78,7 +78,7 @@ def column_curve(name: str, results: Results, table: str, x: str, y: str, colour
     columns = results.tables.get(table, {})
     if x not in columns or y not in columns:
         return []
-    return [Curve(name, columns[x], columns[y], colour, "bold", columns.get(sigma_of(y, list(columns))))]
+    return [Curve(name, columns[x], columns[y], colour, "line", columns.get(sigma_of(y, list(columns))))]
 
 
 def sigma_of(name: str, columns: Sequence[str]) -> str:

@@ -1,0 +1,176 @@
+"""Opening, following, overlaying, analysing again, reading and exporting."""
+
+import json
+import shutil
+import threading
+
+import numpy as np
+import pytest
+from PySide6.QtCore import QMimeData, QPointF, Qt, QTimer, QUrl
+from PySide6.QtGui import QDropEvent, QImage
+from PySide6.QtWidgets import QApplication, QFileDialog
+
+from photherm.app.window.main_window import MainWindow
+from photherm.files import open_run
+from photherm.procedures import Runner, analyze
+from photherm.procedures.events import Measured
+from support.runs import small_ptir
+
+
+def stored_kappa(folder):
+    return np.genfromtxt(folder / "kappa.csv", delimiter=",", names=True)
+
+
+def drop(user, *paths):
+    data = QMimeData()
+    data.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
+    keys = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+    user.window.dropEvent(QDropEvent(QPointF(600, 300), Qt.DropAction.CopyAction, data, *keys))
+    user.wait(lambda: all(each.status != "opening" for each in user.window.desk.sources))
+
+
+def test_another_thickness_changes_the_folder_only_when_saved(user, new_user, finished_ptir, tmp_path):
+    folder = shutil.copytree(finished_ptir, tmp_path / "copy")
+    source, panel, before = user.open(folder), user.window.analysis, stored_kappa(folder)["kappa"]
+    np.testing.assert_array_equal(user.view.kappa.curves[0].y, before)
+    user.window.panels.setCurrentWidget(panel)
+    user.type_into(panel.form, thickness_nm=-1)
+    user.click(panel.apply)
+    assert "above zero" in panel.note.text()
+    user.type_into(panel.form, thickness_nm=900)
+    user.click(panel.apply)
+    user.wait(lambda: not source.is_analysing)
+    expected = analyze(folder, thickness_nm=900).tables["kappa"]["kappa"]
+    assert np.abs(expected - before).max() > 0.005
+    np.testing.assert_array_equal(user.view.kappa.curves[0].y, expected)
+    np.testing.assert_array_equal(stored_kappa(folder)["kappa"], before)
+    assert "not saved" in user.window.stage.title.text()
+    user.click(panel.save)
+    np.testing.assert_array_equal(stored_kappa(folder)["kappa"], expected)
+    user.open(folder)
+    np.testing.assert_array_equal(user.view.kappa.curves[0].y, expected)
+    assert panel.form.fields["thickness_nm"].text == "900"
+
+
+def test_a_run_that_is_measured_elsewhere_is_followed_and_can_be_stopped(user, bench, tmp_path):
+    reached, go_on = threading.Event(), threading.Event()
+
+    def hold(event):
+        if isinstance(event, Measured) and event.done in (36, 40):
+            reached.set()
+            while event.done == 40 and not runner.control.aborts:
+                threading.Event().wait(0.01)
+            go_on.wait(60)
+
+    runner = Runner(small_ptir(bench, tmp_path / "run"), listener=hold)
+    thread = threading.Thread(target=runner.run, daemon=True)
+    thread.start()
+    assert reached.wait(60)
+    source = user.open(tmp_path / "run")
+    assert np.isfinite(user.view.spectra.curves[0].y).sum() == 4
+    assert "MAY BE ON" in user.light
+    go_on.set()
+    user.wait(lambda: source.run.points.rows == 40)
+    np.testing.assert_allclose(
+        user.view.spectra.curves[0].y[:8], open_run(source.path).points["signal_v_per_w"][32:]
+    )
+    user.click(user.window.safety.laser_off)
+    user.wait(lambda: source.status == "aborted")
+    thread.join()
+    assert not bench.bench.emitting
+
+
+def test_dropped_runs_and_files_are_overlaid(user, finished_ptir, tmp_path):
+    user.open(finished_ptir)
+    other = shutil.copytree(finished_ptir, tmp_path / "other")
+    (tmp_path / "ftir.csv").write_text("wavenumber,absorbance\n1700,10\n1730,50\n1760,20\n", encoding="utf-8")
+    (tmp_path / "letter.txt").write_text("Dear all", encoding="utf-8")
+    drop(user, other, tmp_path / "ftir.csv", other / "kappa.csv", tmp_path / "letter.txt")
+    own, run, foreign, table = user.view.kappa.curves
+    assert (run.name, table.name) == ("other", "kappa.csv")
+    np.testing.assert_array_equal(run.y, own.y)
+    np.testing.assert_array_equal(table.y, own.y)
+    assert "scaled" in foreign.name
+    np.testing.assert_allclose(foreign.y, own.y.max() * np.array([0.2, 1, 0.4]))
+    assert "letter.txt" in user.window.notice.text.text()
+    drop(user, tmp_path)
+    assert "not a run folder" in user.window.notice.text.text()
+    user.open(tmp_path / "ftir.csv")
+    assert user.view.plot.curves[0].y.tolist() == [10, 50, 20]
+
+
+def test_the_cursor_reads_values_and_a_plot_is_exported(user, finished_ptir, tmp_path):
+    user.open(finished_ptir)
+    plot, table = user.view.kappa, stored_kappa(finished_ptir)
+    user.qtbot.mouseMove(plot.canvas.viewport(), user.place(plot, 1727, 0.2))
+    user.wait(lambda: "1726" in user.window.statusBar().currentMessage())
+    assert f"κ = {table['kappa'][7]:.4g}" in user.window.statusBar().currentMessage()
+
+    plot.ask_export()
+    dialog = user.window.findChild(QFileDialog)
+    assert QApplication.activeModalWidget() is None
+    dialog.selectFile(str(tmp_path / "kappa"))
+    dialog.fileSelected.emit(str(tmp_path / "kappa.png"))
+    dialog.close()
+    assert QImage(str(tmp_path / "kappa.png")).width() > 800
+    plot.export(tmp_path / "numbers.csv")
+    numbers = np.loadtxt(tmp_path / "numbers.csv", delimiter=",", skiprows=1, encoding="utf-8")
+    np.testing.assert_array_equal(numbers.T, [table[name] for name in ("wavenumber", "kappa", "kappa_sigma")])
+
+
+def test_every_view_fits_a_small_screen_and_keeps_text_as_text(user, finished_ptir):
+    user.open(finished_ptir)
+    stage = user.window.stage
+    assert "<b>PMMA</b>" in stage.title.text()
+    assert stage.title.textFormat() == Qt.TextFormat.PlainText
+    for tab in range(stage.tabs.count()):
+        user.click(stage.tabs, stage.tabs.tabRect(tab).center())
+        assert "could not be drawn" not in stage.warnings.toPlainText()
+        assert all(plot.x_label and plot.y_label and plot.curves for plot in user.view.plots())
+    assert "<b>PMMA</b>" in user.view.page.toPlainText()
+    assert user.window.size().toTuple() == (1366, 700)
+
+
+def test_a_run_of_a_plugin_that_is_not_installed_shows_what_is_stored(user, finished_ptir, tmp_path):
+    folder = shutil.copytree(finished_ptir, tmp_path / "copy")
+    record = json.loads((folder / "run.json").read_bytes())
+    (folder / "run.json").write_text(json.dumps({**record, "procedure": "theirs"}), encoding="utf-8")
+    user.open(folder)
+    assert "theirs" in user.window.stage.warnings.toPlainText()
+    np.testing.assert_array_equal(user.view.table.plot.curves[0].y, stored_kappa(folder)["kappa"])
+
+
+def test_the_command_opens_a_run(qapp, photherm, finished_ptir, settings_file):
+    seen = []
+
+    def look():
+        for window in qapp.topLevelWidgets():
+            if isinstance(window, MainWindow) and window.isVisible() and window.shown.results.headlines:
+                seen.append(window.shown.path)
+                window.close()
+
+    timer = QTimer(interval=20)
+    timer.timeout.connect(look)
+    timer.start()
+    assert photherm("gui", finished_ptir).status == 0
+    timer.stop()
+    assert seen == [finished_ptir]
+    assert settings_file.exists()
+
+
+@pytest.mark.parametrize("damage", ["", "[1]", '{"forms": 3}'])
+def test_damaged_settings_give_the_defaults(new_user, settings_file, damage):
+    settings_file.write_text(damage, encoding="utf-8")
+    assert new_user().window.measure.rig == "sim-paced"
+
+
+def test_settings_are_remembered(new_user, tmp_path):
+    first = new_user()
+    first.window.measure.choose_rig("lab.toml")
+    first.window.measure.procedures.setCurrentText("nems")
+    first.type_into(first.window.measure.form, material="pmma", gamma_ir=1.25, out="once")
+    first.window.close()
+    measure = new_user().window.measure
+    assert (measure.rig, measure.procedures.currentText()) == (str(tmp_path / "lab.toml"), "nems")
+    assert measure.form.edits() == {"material": "pmma", "gamma_ir": "1.25"}
+    assert "1 changed" in measure.form.more.text()
