@@ -6,7 +6,7 @@ from numbers import Real
 
 from ..errors import InputError
 
-_MAY_BE_ZERO = {"nitride_absorptance_sigma", "gamma_sample_sigma", "perforation_area_mm2"}
+_MAY_BE_ZERO = {"nitride_absorptance_sigma", "gamma_sample_sigma", "gamma_ir_sigma", "perforation_area_mm2"}
 
 
 @dataclass(frozen=True)
@@ -22,12 +22,17 @@ class Chip:
     sample_spans_holes: bool = False
     gamma_ir: float = 1.0
     gamma_sample: float = 1.57
-    gamma_sample_sigma: float = 0.0  # none is published
+    gamma_sample_sigma: float = 0.07  # assumed: none is published, and a conduction model gives 1.64
+    gamma_ir_sigma: float = 0.0
+    beam_diameter_mm: float | None = None  # a record: `chip_in_beam` derives Σ_IR and γ from it
+    gamma_approximated: bool = False
 
     def __post_init__(self) -> None:
         for field in fields(self):
             if field.type is float:
                 require_positive(field.name, getattr(self, field.name), or_zero=field.name in _MAY_BE_ZERO)
+        if self.beam_diameter_mm is not None:
+            require_positive("beam_diameter_mm", self.beam_diameter_mm)
         if self.nitride_absorptance >= 1:
             raise InputError(f"nitride_absorptance is a fraction below 1, not {self.nitride_absorptance:g}")
         holes = f"the holes (perforation_area_mm2 = {self.perforation_area_mm2:g})"
@@ -36,7 +41,7 @@ class Chip:
         if self.sample_area_mm2 <= 0:
             raise InputError(f"{holes} fill all of sample_diameter_mm = {self.sample_diameter_mm:g}")
         # The margin lets a beam of the sample's own size be typed with three digits.
-        if self._disc_mm2 > 1.01 * self.illuminated_area_mm2:
+        if self.beam_diameter_mm is None and self._disc_mm2 > 1.01 * self.illuminated_area_mm2:
             raise InputError(
                 f"the sample (sample_diameter_mm = {self.sample_diameter_mm:g}) is larger than "
                 f"illuminated_area_mm2 = {self.illuminated_area_mm2:g}, so only a part would be weighed"
@@ -45,7 +50,14 @@ class Chip:
     @property
     def lit_membrane_mm2(self) -> float:
         """Σ_IR − Σ_P."""
-        return self.illuminated_area_mm2 - self.perforation_area_mm2
+        return self.illuminated_area_mm2 - self.perforation_area_mm2 * self.lit_sample_share
+
+    @property
+    def lit_sample_share(self) -> float:
+        """Of the sample and the holes under it. Below 1 for a beam narrower than the sample."""
+        if self.beam_diameter_mm is None or self.beam_diameter_mm >= self.sample_diameter_mm:
+            return 1.0
+        return (self.beam_diameter_mm / self.sample_diameter_mm) ** 2
 
     @property
     def sample_area_mm2(self) -> float:

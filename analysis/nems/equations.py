@@ -67,8 +67,24 @@ def particle_attenuation_per_cm(wavenumber: ArrayLike, index: ArrayLike) -> Floa
     return 6 * math.pi * _floats(wavenumber) / _LN10 * np.imag((permittivity - 1) / (permittivity + 2))
 
 
+def film_attenuation_per_cm(wavenumber: ArrayLike, index: ArrayLike) -> Floats:
+    """µ10 of the bulk, as in the Beer-Lambert law: 4πκν̃ / ln 10."""
+    return 4 * math.pi * _floats(wavenumber) / _LN10 * np.imag(np.asarray(index, dtype=complex))
+
+
+def thin_film_attenuation_per_cm(wavenumber: ArrayLike, index: ArrayLike) -> Floats:
+    """µ10 of a film much thinner than the wavelength, whose two reflections cancel: 4πnκν̃ / ln 10."""
+    return film_attenuation_per_cm(wavenumber, index) * np.real(np.asarray(index, dtype=complex))
+
+
+def thickness_cm(mass_ng: float, density_g_per_cm3: float, chip: Chip = EMILIE) -> float:
+    """h_eff of equation 5."""
+    return mass_ng / _ng_per_cm(density_g_per_cm3, chip)
+
+
 def _absorptance_per_response(chip: Chip) -> float:
-    return calibration_factor(chip) * chip.lit_membrane_mm2 / chip.sample_area_mm2 / chip.gamma_sample
+    lit_sample_mm2 = chip.sample_area_mm2 * chip.lit_sample_share
+    return calibration_factor(chip) * chip.lit_membrane_mm2 / lit_sample_mm2 / chip.gamma_sample
 
 
 def _ng_per_cm(density_g_per_cm3: float, chip: Chip) -> float:

@@ -1,7 +1,7 @@
 """What a weighing returns."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ..spectrum import Floats
@@ -10,15 +10,36 @@ from .steps import Steps
 
 
 @dataclass(frozen=True)
+class Budget:
+    """The parts of a mass's standard uncertainty, in ng. They add in quadrature."""
+
+    noise: float = 0.0
+    misfit: float = 0.0  # from what the fit leaves beyond noise
+    blank: float = 0.0  # from chip to chip, beyond noise; known only from replicate blanks
+    nitride: float = 0.0  # α_SiN
+    gamma: float = 0.0
+    density: float = 0.0
+
+    @property
+    def total(self) -> float:
+        return math.hypot(*asdict(self).values())
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name} {part:.2g}" for name, part in asdict(self).items()) + " ng"
+
+
+@dataclass(frozen=True)
 class Component:
     """One material on the chip. Uncertainties are standard (1σ)."""
 
     material: str
     mass_ng: float
-    sigma_ng: float  # noise and calibration together
+    sigma_ng: float  # the whole budget
     noise_ng: float  # the part that more scans would shrink
     lod_ng: float
     density_g_per_cm3: float
+    budget_ng: Budget = field(default_factory=Budget)
+    attenuation_from: str = "particles"
 
     @property
     def detected(self) -> bool:
@@ -49,6 +70,13 @@ class Weighing:
     band: float | None
     broadening: float  # FWHM in cm⁻¹ that the fit applied to the optical constants
     saturated: bool  # the fit used equation 1 instead of its linear form
+    # With `expected_absorbance`, the fit as curves in absorbance; NaN where that is.
+    component_absorbance: tuple[Floats, ...]  # one for each component
+    baseline_absorbance: Floats  # drift, and what is left of the nitride band and the gases
+    residual_absorbance: Floats
+    line_shape: str
+    shift: float  # cm⁻¹ by which the fit moved the optical constants
+    unexplained: float  # the share of the signal, beyond noise, that the materials leave
 
     def summary(self) -> dict[str, Any]:
         """The scalar results and the settings behind them, ready for JSON."""
@@ -58,7 +86,11 @@ class Weighing:
             "method": "fit" if self.band is None else "band",
             "band": self.band,
             "broadening": self.broadening,
+            "line_shape": self.line_shape,
+            "shift": self.shift,
             "saturated": self.saturated,
+            "unexplained": self.unexplained,
+            "blanks": len(self.steps.blanks_normalized),
             "chip": asdict(self.chip),
         }
 
@@ -69,4 +101,6 @@ class Weighing:
             "absorbance": self.absorbance,
             "absorbance_sigma": self.absorbance_sigma,
             "expected_absorbance": self.expected_absorbance,
+            "baseline_absorbance": self.baseline_absorbance,
+            "residual_absorbance": self.residual_absorbance,
         }

@@ -1,16 +1,17 @@
 """The guide's steps 1 to 5: from three raw spectra to the blank-corrected one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..errors import InputError
 from ..spectrum import Spectrum
+from .checks import chip_doubts, raw_doubts
 from .chip import EMILIE, Chip
 
 # Below this share of the source's bright level, a ratio is noise over noise.
 _DARK_SHARE = 0.01
-_ALREADY_REFERENCED = {"absorbance", "transmittance", "reflectance"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,50 +25,68 @@ class Steps:
     blank_normalized: Spectrum | None  # step 4
     corrected: Spectrum | None  # step 5: R_S, on the sample's wavenumbers
     warnings: tuple[str, ...]
+    blanks_normalized: tuple[Spectrum, ...] = ()  # step 4 for each replicate
 
 
 def process(
-    light: Spectrum, blank: Spectrum | None = None, sample: Spectrum | None = None, *, chip: Chip = EMILIE
+    light: Spectrum,
+    blank: Spectrum | Sequence[Spectrum] | None = None,
+    sample: Spectrum | None = None,
+    *,
+    chip: Chip = EMILIE,
 ) -> Steps:
-    """As many of the steps as the spectra at hand allow. Their grids may differ."""
+    """As many of the steps as the spectra at hand allow. Their grids may differ.
+
+    Several blanks are replicates, each from a chip of its own. Their mean is subtracted.
+    """
     peak = chip.nitride_wavenumber
-    given = {"LIGHT": light, "blank": blank, "sample": sample}
+    blanks = [blank] if isinstance(blank, Spectrum) else list(blank or ())
+    names = ["blank"] if len(blanks) == 1 else [f"blank {n}" for n in range(1, len(blanks) + 1)]
+    given = {"LIGHT": light, **dict(zip(names, blanks, strict=True)), "sample": sample}
     raw = {name: _measured(name, spectrum) for name, spectrum in given.items() if spectrum is not None}
     _require_overlap(raw, peak)
-    warnings = [
-        f"the {name} spectrum is marked as {spectrum.quantity}, but the method needs the raw single channel"
-        for name, spectrum in raw.items()
-        if spectrum.quantity in _ALREADY_REFERENCED
-    ]
-    source = _lit_part(raw.pop("LIGHT"), peak)
+    warnings = [doubt for name, spectrum in raw.items() for doubt in raw_doubts(name, spectrum)]
+    whole_source = raw.pop("LIGHT")
+    source = _lit_part(whole_source, peak)
     ratios, normalized = {}, {}
     for name, spectrum in raw.items():
         ratio = spectrum.values / source.at(spectrum.wavenumber)
         ratios[name] = Spectrum(spectrum.wavenumber, ratio, f"{name} / LIGHT", "ratio")
         height = float(ratios[name].at(peak))
         if not height > 0:
-            raise InputError(f"the {name} spectrum has no positive signal at the nitride peak, {peak:g} cm⁻¹")
-        normalized[name] = Spectrum(spectrum.wavenumber, ratio / height, f"{name}, normalized", "response")
-        if not _has_nitride_band(normalized[name], peak):
-            warnings.append(
-                f"the {name} spectrum shows no nitride band at {peak:g} cm⁻¹: "
-                "check that the LIGHT chip's file is not swapped with it"
+            raise InputError(
+                f"the {name} spectrum has no positive signal at the nitride peak, {peak:g} cm⁻¹: "
+                "is it already an absorbance?"
             )
+        normalized[name] = Spectrum(spectrum.wavenumber, ratio / height, f"{name}, normalized", "response")
+        warnings += chip_doubts(name, spectrum, normalized[name], whole_source, peak)
+    replicates = tuple(normalized[name] for name in names)
+    mean_blank = _mean(replicates, "blank, normalized")
     corrected = None
-    if len(normalized) == 2:
+    if mean_blank and "sample" in normalized:
         wavenumber = normalized["sample"].wavenumber
-        difference = normalized["sample"].values - normalized["blank"].at(wavenumber)
+        difference = normalized["sample"].values - mean_blank.at(wavenumber)
         corrected = Spectrum(wavenumber, difference, "sample − blank", "response")
         if not (np.abs(difference) > 1e-12).any():
             warnings.append("the sample and the blank are the same spectrum")
     return Steps(
         light=light,
         sample_ratio=ratios.get("sample"),
-        blank_ratio=ratios.get("blank"),
+        blank_ratio=_mean([ratios[name] for name in names], "blank / LIGHT"),
         sample_normalized=normalized.get("sample"),
-        blank_normalized=normalized.get("blank"),
+        blank_normalized=mean_blank,
         corrected=corrected,
         warnings=tuple(warnings),
+        blanks_normalized=replicates,
+    )
+
+
+def _mean(spectra: Sequence[Spectrum], label: str) -> Spectrum | None:
+    if len(spectra) < 2:
+        return next(iter(spectra), None)
+    wavenumber = spectra[0].wavenumber
+    return Spectrum(
+        wavenumber, np.mean([each.at(wavenumber) for each in spectra], 0), label, spectra[0].quantity
     )
 
 
@@ -98,9 +117,3 @@ def _lit_part(light: Spectrum, peak: float) -> Spectrum:
     if np.isnan(lit.at(peak)):
         raise InputError(f"the LIGHT spectrum has no signal at the nitride peak, {peak:g} cm⁻¹")
     return lit
-
-
-def _has_nitride_band(normalized: Spectrum, peak: float) -> bool:
-    """Away from its band, nitride absorbs far less. True if the spectrum is too short to tell."""
-    away = normalized.values[(normalized.wavenumber > peak + 400) & np.isfinite(normalized.values)]
-    return not away.size or bool(np.median(away) < 0.6)

@@ -49,7 +49,7 @@ def test_a_mixture_is_printed_and_its_absorbance_written(photherm, files, tmp_pa
     out = tmp_path / "absorbance.csv"
     outcome = photherm(*files(polystyrene=9), "--material", "polystyrene", "--material", "pmma", "--out", out)
     first, second = outcome.out.splitlines()
-    assert first.startswith("polystyrene: 9.00 ± 0.37 ng")
+    assert first.startswith("polystyrene: 9.00 ± 0.58 ng")
     assert second.startswith("pmma: below the detection limit")
     table = np.genfromtxt(out, delimiter=",", names=True)
     assert table.dtype.names[:3] == ("wavenumber", "absorbance", "absorbance_sigma")

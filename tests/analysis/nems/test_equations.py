@@ -35,7 +35,7 @@ def test_absorbance_is_decadic_and_undefined_for_total_absorption():
 
 @pytest.mark.parametrize("value", [math.nan, math.inf, -1.0, "1"])
 def test_each_constant_is_validated_by_name(value):
-    for name in (field.name for field in fields(Chip) if field.name != "sample_spans_holes"):
+    for name in (field.name for field in fields(Chip) if field.type is not bool):
         with pytest.raises(InputError, match=name):
             Chip(**{name: value})
 

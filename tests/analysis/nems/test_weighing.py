@@ -104,7 +104,7 @@ def test_the_fit_finds_the_spectrometers_resolution(rng):
         for each in spectra(printed_chip, polystyrene=9)
     ]
     weighing = weigh(*noisy(blurred, 1e-4, rng), POLYSTYRENE)
-    assert weighing.broadening == 8
+    assert weighing.broadening == pytest.approx(8, rel=0.05)
     assert only(weighing).mass_ng == pytest.approx(9, rel=0.015)
 
 

@@ -1,0 +1,90 @@
+"""What is weighed: a name, a density, and the attenuation µ10 from one of three sources."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from ..errors import InputError
+from ..materials import Material
+from ..spectrum import Floats, Spectrum
+from . import equations
+from .chip import require_positive
+
+LAYERS = {
+    "particles": equations.particle_attenuation_per_cm,
+    "film": equations.film_attenuation_per_cm,
+    "thin-film": equations.thin_film_attenuation_per_cm,
+}
+DENSITY_SIGMA_SHARE = 0.02  # assumed: about the spread of handbook values for one polymer
+
+
+@dataclass(frozen=True, eq=False)
+class Analyte:
+    """Made by one of the `from_` methods. `density_sigma_g_per_cm3` is 2 % of the density if None."""
+
+    name: str
+    source: str  # of µ10: a key of LAYERS, "number" or "spectrum"
+    wavenumber_range: tuple[float, float]
+    _attenuation: Callable[[Floats], Floats] = field(repr=False)
+    density_g_per_cm3: float | None = None
+    density_sigma_g_per_cm3: float | None = None
+
+    def attenuation_per_cm(self, wavenumber: Floats) -> Floats:
+        """µ10, held at its last value beyond the range."""
+        return self._attenuation(np.clip(wavenumber, *self.wavenumber_range))
+
+    @classmethod
+    def from_material(cls, material: Material, layer: str = "particles") -> Self:
+        """From optical constants, as "particles", a "film" or a "thin-film"."""
+        if layer not in LAYERS:
+            raise InputError(f"the layer is one of {', '.join(LAYERS)}, not {layer!r}")
+
+        def attenuation(wavenumber: Floats) -> Floats:
+            return LAYERS[layer](wavenumber, material.index(wavenumber))
+
+        return cls(material.name, layer, material.wavenumber_range, attenuation, material.density_g_per_cm3)
+
+    @classmethod
+    def from_number(
+        cls, name: str, attenuation_per_cm: float, density_g_per_cm3: float | None = None
+    ) -> Self:
+        """From µ10 at the one band that will be read."""
+        require_positive("µ10", attenuation_per_cm)
+        constant = partial(np.full_like, fill_value=attenuation_per_cm, dtype=float)
+        return cls(name, "number", (0.0, np.inf), constant, density_g_per_cm3)
+
+    @classmethod
+    def from_spectrum(
+        cls,
+        name: str,
+        spectrum: Spectrum,
+        density_g_per_cm3: float | None = None,
+        *,
+        thickness_um: float | None = None,
+    ) -> Self:
+        """From µ10 in cm⁻¹ or, with `thickness_um`, from the absorbance or transmittance of such a layer."""
+        values = spectrum.values
+        if thickness_um is not None:
+            require_positive(f"the thickness of {name}", thickness_um)
+            if spectrum.quantity == "transmittance":
+                share = values / (100 if np.nanmedian(values) > 2 else 1)
+                values = -np.log10(np.where(share > 0, share, np.nan))
+            elif spectrum.quantity in ("single channel", "reflectance"):
+                raise InputError(f"{name} is a {spectrum.quantity} spectrum, which does not give µ10")
+            values = values / (thickness_um * 1e-4)
+        known = np.isfinite(values)
+        if known.sum() < 2:
+            raise InputError(f"the spectrum of {name} holds no values")
+        marked = spectrum.quantity in ("absorbance", "transmittance", "reflectance", "single channel")
+        # Even a weak band of a solid has tens per centimetre, and no absorbance is that high.
+        if thickness_um is None and (marked or values[known].max() < 8):
+            raise InputError(
+                f"{name} looks like {spectrum.quantity if marked else 'an absorbance'}, not µ10 in cm⁻¹: "
+                "give the thickness or the mass that it was measured on"
+            )
+        grid = spectrum.wavenumber[known]
+        between = partial(np.interp, xp=grid, fp=values[known])
+        return cls(name, "spectrum", (float(grid[0]), float(grid[-1])), between, density_g_per_cm3)

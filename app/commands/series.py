@@ -1,0 +1,95 @@
+"""`photherm series`: several NEMS-FTIR chips to one table, and a calibration line."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ...analysis.errors import InputError
+from ..terminal import JsonFlag, note, print_json, warn
+from ..weighing import Scale, entry_lines, with_scale_options
+
+app = typer.Typer(add_completion=False)
+
+
+@app.command()
+@with_scale_options
+def series(
+    samples: Annotated[
+        list[Path], typer.Argument(help="Raw spectra of the chips, run folders, or a folder of OPUS files.")
+    ],
+    known: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE=NG",
+            help="A chip's known loading; for a mixture, one for each material, separated by semicolons. "
+            "Three such chips give a calibration line.",
+        ),
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="Write the table to this CSV file.")] = None,
+    as_json: JsonFlag = False,
+    **options: Any,
+) -> None:
+    """Weigh a series of NEMS-FTIR chips into one table, with a calibration line from known loadings."""
+    from ...analysis.nems.series import Series
+    from ...files.writing import write_table
+
+    scale = Scale(**options)
+    paths = _chips(samples, scale)
+    scale.check(*paths.values(), out=out)
+    loadings = dict(_loading(text, paths, scale) for text in known or ())
+    result = Series([scale.entry(name, path) for name, path in paths.items()], loadings)
+    if all(entry.error for entry in result.entries):
+        raise InputError(f"no chip could be weighed: {result.entries[0].error}")
+    if out:
+        write_table(out, result.table())
+        note(f"Wrote {out}")
+    warn(result.warnings)
+    if as_json:
+        print_json(result.summary())
+        return
+    for entry in result.entries:
+        print(*entry_lines(entry), sep="\n")
+        for part in entry.components:
+            if (line := result.lines.get(part.material)) and entry.name not in loadings and part.detected:
+                print(
+                    "    by the calibration line: {:.3g} ± {:.2g} ng".format(*line.calibrated(part.mass_ng))
+                )
+    for line in result.lines.values():
+        print(line)
+
+
+def _chips(samples: Sequence[Path], scale: Scale) -> dict[str, Path]:
+    """By file name, or by path where two share a name."""
+    from ...files.run import is_run
+    from ...files.watching import spectrum_files
+
+    inputs = {path.resolve() for path in scale.inputs}
+    paths: list[Path] = []
+    for sample in samples:
+        if sample.is_dir() and not is_run(sample):
+            paths += [path for path in spectrum_files(sample) if path.resolve() not in inputs]
+        else:
+            paths.append(sample)
+    if not paths:
+        raise InputError(f"{samples[0]} holds no OPUS file of a sample")
+    distinct = len({path.name for path in paths}) == len(set(paths))
+    return {path.name if distinct else str(path): path for path in paths}
+
+
+def _loading(text: str, paths: dict[str, Path], scale: Scale) -> tuple[str, dict[str, float]]:
+    if scale.ranks:
+        raise InputError("known loadings need their material: name it with --material")
+    file, _, numbers = text.rpartition("=")
+    try:
+        masses = [float(number) for number in numbers.split(";")]
+    except ValueError:
+        masses = []
+    if not file or len(masses) != len(scale.analytes) or not all(0 <= mass < math.inf for mass in masses):
+        raise InputError(f"--known takes FILE=NG, with one mass for each material, not {text!r}")
+    name = next((name for name, path in paths.items() if file == name or Path(file) == path), None)
+    if name is None:
+        raise InputError(f"--known names {file}, which is not among the chips: {', '.join(paths)}")
+    return name, {analyte.name: mass for analyte, mass in zip(scale.analytes, masses, strict=True)}

@@ -1,0 +1,106 @@
+"""`photherm watch`: weigh each OPUS file as it is saved."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..terminal import JsonFlag, note, print_json, warn
+from ..weighing import Scale, entry_lines, with_scale_options
+
+app = typer.Typer(add_completion=False)
+
+_POLL_S = 0.2
+
+
+@app.command()
+@with_scale_options
+def watch(
+    folder: Annotated[Path, typer.Argument(help="The folder into which OPUS saves.")],
+    out: Annotated[Path | None, typer.Option(help="Keep a table of all chips in this CSV file.")] = None,
+    pattern: Annotated[
+        list[str] | None,
+        typer.Option(help="Names to watch, such as '*.csv'. By default *.0, *.1, … and *.dpt."),
+    ] = None,
+    new_only: Annotated[bool, typer.Option("--new-only", help="Skip the files that are there now.")] = False,
+    once: Annotated[bool, typer.Option("--once", help="Stop when no file is waiting.")] = False,
+    count: Annotated[int | None, typer.Option(min=1, help="Stop after weighing this many files.")] = None,
+    settle_s: Annotated[float, typer.Option(min=0, help="How long a file must stand still.")] = 1.0,
+    patience_s: Annotated[
+        float, typer.Option(min=0, help="How long an unreadable file counts as half-written.")
+    ] = 5.0,
+    as_json: JsonFlag = False,
+    **options: Any,
+) -> None:
+    """Weigh each NEMS-FTIR spectrum that is saved into a folder, until Ctrl-C."""
+    from ...analysis.nems.series import Entry, Series
+    from ...files.errors import FileError
+    from ...files.watching import FolderWatcher, spectrum_files
+    from ...files.writing import write_table
+
+    scale = Scale(**options)
+    watcher = FolderWatcher(
+        folder,
+        scale.read,
+        patterns=pattern or (),
+        ignored=[*scale.inputs, *filter(None, [out])],
+        settle_s=settle_s,
+        patience_s=patience_s,
+    )
+    scale.check(*spectrum_files(folder), out=out)
+    entries: dict[str, Entry] = {}
+    if out:
+        write_table(out, Series([]).table())
+    if new_only:
+        watcher.skip_present()
+    unsaved, trouble = False, ""
+
+    def enough() -> bool:
+        return count is not None and sum(not entry.error for entry in entries.values()) >= count
+
+    with _until_stopped():
+        note(f"Watching {folder}. Ctrl-C ends it.")
+        while True:
+            try:
+                for path, outcome in watcher.poll():
+                    entry = entries[path.name] = scale.entry(path.name, outcome)
+                    unsaved = True
+                    warn(Series([entry]).warnings)
+                    for line in entry_lines(entry):
+                        note(line) if as_json else print(line, flush=True)
+                    if enough():
+                        break
+                if out and unsaved:
+                    write_table(out, Series(list(entries.values())).table())
+                unsaved, trouble = False, ""
+            except FileError as error:
+                # A network share comes back, and a table that is open in Excel gets closed.
+                if str(error) != trouble:
+                    warn([f"{error}; trying on"])
+                trouble = str(error)
+            if enough() or (once and watcher.idle):
+                break
+            time.sleep(_POLL_S)
+    result = Series(list(entries.values()))
+    if out and unsaved:
+        write_table(out, result.table())
+    if as_json:
+        print_json(result.summary())
+
+
+@contextmanager
+def _until_stopped() -> Iterator[None]:
+    """Ctrl-C and SIGTERM are the ordinary ways to end."""
+    in_main = threading.current_thread() is threading.main_thread()
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_main else None
+    try:
+        with suppress(KeyboardInterrupt):
+            yield
+    finally:
+        if earlier is not None:
+            signal.signal(signal.SIGTERM, earlier)

@@ -1,0 +1,90 @@
+"""The analysis of a NEMS-FTIR run."""
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..analysis.errors import InputError
+from ..analysis.nems import Analyte, Component, Weighing, process, weigh
+from ..analysis.spectrum import Spectrum
+from ..files.run import Run
+from .nems_copies import Sources
+from .nems_scans import Scans, rows_of
+from .results import Results, Table
+
+if TYPE_CHECKING:
+    from .nems import Nems
+
+_CHIPS = ("light", "blank", "sample")
+
+
+class MassStage:
+    def __init__(self, procedure: "Nems") -> None:
+        self._nems = procedure
+        self._chip = procedure.chip()
+        self._scans = Scans()
+        self._analytes: list[Analyte] = []
+        # By the number of sample scans. The other chips are complete before the first.
+        self._history: dict[int, tuple[Component, ...]] = {}
+
+    def update(self, run: Run) -> Results:
+        nems, scans = self._nems, self._scans
+        lights, blanks = scans.spectra(run, "light"), scans.spectra(run, "blank")
+        if not lights:
+            return Results(warnings=("No spectrum has been measured.",))
+        rejections = tuple(text for chip in _CHIPS for text in scans.rejections(run, chip))
+        rows = rows_of(run.points, "sample")
+        sample = scans.mean(run, "sample", rows)
+        if not blanks or sample is None:
+            steps = process(lights[0], blanks, chip=self._chip)
+            warnings = (*steps.warnings, *rejections, "The sample has not been measured.")
+            return Results(warnings=warnings, details={"steps": steps})
+        self._analytes = self._analytes or nems.analytes(Sources(run.arrays))
+
+        def weighed(sample: Spectrum) -> Weighing:
+            return weigh(sample, lights[0], blanks, self._analytes, chip=self._chip, **nems.method())
+
+        weighing = weighed(sample)
+        # Before the history is filled in, which can take a while.
+        nems.newest = self._history[len(rows)] = weighing.components
+        stopped_by = run.record.notes.get("stopped_by")
+        return Results(
+            scalars=weighing.summary()
+            | {"sample_scans": len(scans.kept(run, rows)), "stopped_by": stopped_by},
+            tables={"absorbance": weighing.table(), "settling": self._settling(run, rows, weighed)},
+            warnings=(*weighing.warnings, *rejections, *self._shortfall(weighing, stopped_by)),
+            headlines=tuple(map(str, weighing.components)),
+            details={"steps": weighing.steps, "weighing": weighing},
+        )
+
+    def _settling(self, run: Run, rows: list[int], weighed: Callable[[Spectrum], Weighing]) -> Table:
+        """What was known after each scan of the sample: a row for each scan and material."""
+        numbers = ("mass_ng", "sigma_ng", "noise_ng", "lod_ng")
+        table: dict[str, list[Any]] = {name: [] for name in ("scan", "time_s", "material", *numbers)}
+        for count, row in enumerate(rows, 1):
+            if count not in self._history:
+                sample = self._scans.mean(run, "sample", rows[:count])
+                try:
+                    self._history[count] = weighed(sample).components if sample else ()
+                except InputError:
+                    self._history[count] = ()
+            for part in self._history[count]:
+                table["scan"].append(int(run.points["scan"][row]))
+                table["time_s"].append(run.points["time_s"][row])
+                for name in ("material", *numbers):
+                    table[name].append(getattr(part, name))
+        return {name: np.array(column) for name, column in table.items()}
+
+    def _shortfall(self, weighing: Weighing, stopped_by: str | None) -> Iterator[str]:
+        nems = self._nems
+        if (
+            stopped_by not in (None, "precision")
+            and nems.has_target
+            and not nems.precise_enough(weighing.components)
+        ):
+            noise_ng = max(part.noise_ng for part in weighing.components)
+            yield (
+                f"The {stopped_by} came before the target precision: the noise is up to "
+                f"{noise_ng:.2g} ng. The blank's noise counts too, so give it more scans."
+            )
