@@ -40,7 +40,8 @@ HEIGHT_READINGS = 3
 
 class NanonisSettings(StageSettings):
     address: HostAddress
-    stop_port: Annotated[int, Field(ge=1, le=65535)] | None = None
+    # Excluded from dumps because, like the address, it may change before a run is resumed.
+    stop_port: Annotated[int | None, Field(ge=1, le=65535, exclude=True)] = None
     speed_um_per_s: Positive = 5.0
     settle_s: NotNegative = 0.02
     tolerance_nm: Positive = 5.0

@@ -28,7 +28,8 @@ class Device(Protocol):
 
     A driver class also has `role` (its table in the rig file), `Settings` (a pydantic model of that
     table, less `driver`) and a class method `connect(settings, context)`, which identifies the
-    instrument and neither emits nor moves.
+    instrument and neither emits nor moves. It may list in `lasting` the keys of `snapshot` that must be
+    unchanged when a run is resumed.
     """
 
     @property

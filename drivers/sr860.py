@@ -3,6 +3,7 @@
 import math
 import re
 import time
+from dataclasses import asdict
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
@@ -45,11 +46,12 @@ class SR860Settings(DriverSettings):
     reference_impedance_ohm: Literal[50, 1_000_000] = 1_000_000
     reference_tolerance_percent: Positive = 0.05
     slope_db_per_octave: Literal[6, 12, 18, 24] = 24
-    settle_factor: NotNegative = 1.0
     lock_timeout_s: Positive = 2.0
-    baud_rate: Annotated[int, Field(gt=0)] = 115200
-    reply_end: Literal["LF", "CR"] = "LF"
     timeout_s: Positive = 3.0
+    # Excluded from dumps because, like the address and the waits, they may change before a run is resumed.
+    settle_factor: Annotated[NotNegative, Field(exclude=True)] = 1.0
+    baud_rate: Annotated[int, Field(gt=0, exclude=True)] = 115200
+    reply_end: Annotated[Literal["LF", "CR"], Field(exclude=True)] = "LF"
 
 
 def _coded(header: str, docs: str, codes: dict[str, int]) -> Any:
@@ -233,5 +235,5 @@ class SR860(LinkedInstrument, PyMeasureSR860):  # pyright: ignore[reportIncompat
         return ["the lock-in reports a clock error"] if int(errors) & 1 else []
 
     def snapshot(self) -> dict[str, Any]:
-        time_constant_s = self._filter.time_constant_s if self._filter else None
-        return self.settings.model_dump() | {"time_constant_s": time_constant_s, "harmonic": self._harmonic}
+        granted = asdict(self._filter) if self._filter else {}
+        return self.settings.model_dump() | granted | {"harmonic": self._harmonic}

@@ -42,7 +42,8 @@ def test_from_tuning_to_emission_and_back():
     exchanges = [
         *TUNE, (":laser:pos?", "1079.50cm-1"), READY, THERE,
         READY, *pulse("10.0", "0.10"), *pulse("10.0", "0.10"),
-        (":pulse:freq 10.0", None), (":pulse:freq?", "10.0kHz"), (":pulse:width 0.10", None), (":pulse:width?", "0.10us"),
+        (":pulse:freq 10.0", None), (":pulse:freq?", "10.0kHz"),
+        (":pulse:width 0.10", None), (":pulse:width?", "0.10us"),
         (":laser:outp 1", None), (":laser:outp?", "0"), READY, (":laser:outp?", "1"),
         (":laser:outp 0", None), (":laser:outp 0", None), (":laser:outp?", "0"),
     ]  # fmt: skip
@@ -54,9 +55,11 @@ def test_from_tuning_to_emission_and_back():
 
 def test_the_caps_hold_also_between_two_settings():
     exchanges = [
-        (":laser:curr?", "650mA"), (":laser:curr:min?", "300mA"), (":laser:curr 500", None), (":laser:curr?", "500mA"),
+        (":laser:curr?", "650mA"), (":laser:curr:min?", "300mA"),
+        (":laser:curr 500", None), (":laser:curr?", "500mA"),
         *pulse("1.0", "0.50"),
-        (":pulse:width 0.10", None), (":pulse:width?", "0.10usec"), (":pulse:freq 100.0", None), (":pulse:freq?", "100.0kHz"),
+        (":pulse:width 0.10", None), (":pulse:width?", "0.10usec"),
+        (":pulse:freq 100.0", None), (":pulse:freq?", "100.0kHz"),
     ]  # fmt: skip
     with laser(exchanges, max_duty_percent=1, max_current_ma=500.5, min_wavenumber=1000) as device:
         assert device.set_pulse(100e3, 100) == roles.Pulse(100e3, 100)

@@ -39,7 +39,8 @@ def meter(exchanges, **keys):
 
 def test_it_undoes_what_the_last_user_left():
     exchanges = [
-        ("*MUL1.000000", None), ("*GUM", "User Multiplier: 1"), ("*OFF0.000000", None), ("*GUO", "User Offset : 0"),
+        ("*MUL1.000000", None), ("*GUM", "User Multiplier: 1"),
+        ("*OFF0.000000", None), ("*GUO", "User Offset : 0"),
         ("*ANT1", None), ("*GAN", "Anticipation: 1"), ("*SAS0", None), ("*GAS", "AutoScale: 0"),
         ("*SCS21", None), ("*GCR", "Range: 21"),
     ]  # fmt: skip

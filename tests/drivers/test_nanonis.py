@@ -131,6 +131,11 @@ class TestOnTheBench:
             reading = stage.measure_height()
             assert reading.flag == "overrange" and math.isnan(reading.nm)
 
+    def test_a_restarted_bench_differs_only_in_its_address(self, tmp_path):
+        with served_bench(tmp_path / "one") as one, served_bench(tmp_path / "other") as other:
+            first, second = (each.rig.roles["stage"].settings.model_dump() for each in (one, other))
+            assert [key for key in first if first[key] != second[key]] == ["address"]
+
     def test_nothing_moves_or_is_read_without_feedback(self, tmp_path):
         with served_bench(tmp_path) as served:
             stage = served.connect("stage")

@@ -21,7 +21,15 @@ def load(folder, text, encoding="utf-8"):
 def test_the_example_as_windows_editors_save_it(tmp_path, encoding):
     rig_file = load(tmp_path, EXAMPLE.replace("\n", "\r\n"), encoding)
     assert (rig_file.name, rig_file.simulated, rig_file.text) == ("Example bench", False, EXAMPLE)
-    assert list(rig_file.roles) == ["laser", "polarizer", "power_meter", "digitizer", "ftir"]
+    assert list(rig_file.roles) == [
+        "laser",
+        "polarizer",
+        "power_meter",
+        "digitizer",
+        "lock_in",
+        "stage",
+        "ftir",
+    ]
     assert rig_file.roles["ftir"].settings.experiment == r"C:\OPUS\XPM\nems.xpm"
 
 
@@ -69,7 +77,7 @@ def test_a_broken_driver_affects_no_other(tmp_path, monkeypatch):
     broken = EntryPoint("broken", "photherm.drivers.absent:Laser", rig.DRIVERS)
     known = EntryPoints([*entry_points(group=rig.DRIVERS), broken])
     monkeypatch.setattr(rig, "entry_points", lambda group: known)
-    assert len(load(tmp_path, EXAMPLE).roles) == 5
+    assert len(load(tmp_path, EXAMPLE).roles) == 7
     with pytest.raises(RigError, match=r"'broken'.*is broken: ModuleNotFoundError"):
         load(tmp_path, EXAMPLE.replace('"mircat"', '"broken"'))
 

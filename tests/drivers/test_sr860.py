@@ -13,7 +13,10 @@ from support.benches import served_bench
 from support.scripted_server import scripted_server
 
 IDENTITY = "Stanford_Research_Systems,SR865A,002725,v1.34"
-CODES = "RSRC 1,RTRG 1,REFZ 1,HARM 1,PHAS 0,IVMD 0,ISRC 0,ICPL 0,IGND 0,IRNG 1,SCAL 1,OFLT 7,OFSL 3,SYNC 0,ADVFILT 0"
+CODES = (
+    "RSRC 1,RTRG 1,REFZ 1,HARM 1,PHAS 0,IVMD 0,ISRC 0,ICPL 0,IGND 0,"
+    "IRNG 1,SCAL 1,OFLT 7,OFSL 3,SYNC 0,ADVFILT 0"
+)
 SET_UP = [
     ("*ESR?", "128"),
     *(
