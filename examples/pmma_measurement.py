@@ -12,7 +12,8 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import find_peaks
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import find_peaks, peak_widths
 
 from photherm.analysis import absorptance
 from photherm.analysis.errors import InputError
@@ -26,14 +27,24 @@ Floats = NDArray[np.float64]
 ZNSE, AIR = 2.4, 1.0
 # Bands further apart than this many cm⁻¹ are not taken for the same one.
 SAME_BAND = 15.0
+# Water lines in the laser's background cut into the measurement, and one splits the carbonyl band.
+# So both curves are smoothed alike, by a Gaussian of this σ in cm⁻¹, before their bands are located.
+SMOOTHING = 6.0
+STEP = 0.1
+
+
+def smoothed(values: Floats) -> Floats:
+    return gaussian_filter1d(values, SMOOTHING / STEP, mode="nearest")
 
 
 def band_positions(wavenumber: Floats, values: Floats) -> Floats:
-    """Of the clear bands, each refined by a parabola through its three highest points."""
-    peaks, _ = find_peaks(values, prominence=0.08 * values.max())
-    before, top, after = values[peaks - 1], values[peaks], values[peaks + 1]
-    shift = 0.5 * (before - after) / (before - 2 * top + after)
-    return np.interp(peaks + shift, np.arange(wavenumber.size), wavenumber)
+    """The middle of each clear band a quarter of the way down, which a dent in its top hardly moves."""
+    peaks, _ = find_peaks(values, prominence=0.035 * values.max())
+    _, _, left, right = peak_widths(values, peaks, rel_height=0.25)
+    middles = np.interp((left + right) / 2, np.arange(values.size), wavenumber)
+    # Where that width takes in a neighbour, the band's top serves instead.
+    alone = [np.count_nonzero((peaks >= a) & (peaks <= b)) == 1 for a, b in zip(left, right, strict=True)]
+    return np.where(alone, middles, wavenumber[peaks])
 
 
 def compare(path: Path, plot: Path, thickness_nm: float, polarization: str) -> None:
@@ -44,10 +55,14 @@ def compare(path: Path, plot: Path, thickness_nm: float, polarization: str) -> N
     measured = max(spectra, key=lambda each: each.values.size)
     known = np.isfinite(measured.values)
     wavenumber, values = measured.wavenumber[known], measured.values[known]
-    fine = np.arange(wavenumber[0], wavenumber[-1], 0.5)
+    fine = np.arange(wavenumber[0], wavenumber[-1], STEP)
     media = [ZNSE, library_material("pmma").index(fine), AIR]
     (predicted,) = absorptance(fine, media, [thickness_nm], angle_deg=45, polarization=polarization)
-    measured_bands, predicted_bands = band_positions(wavenumber, values), band_positions(fine, predicted)
+    smooth_measured, smooth_predicted = smoothed(np.interp(fine, wavenumber, values)), smoothed(predicted)
+    measured_bands, predicted_bands = (
+        band_positions(fine, smooth_measured),
+        band_positions(fine, smooth_predicted),
+    )
 
     print(f"Band positions in 1/cm: '{measured.label}', and {thickness_nm:g} nm of PMMA on ZnSe")
     print("predicted  measured  difference")
@@ -67,18 +82,18 @@ def compare(path: Path, plot: Path, thickness_nm: float, polarization: str) -> N
     model = f"{thickness_nm:g} nm on ZnSe at 45°, {polarization} polarization"
     lower.set(title=f"Predicted for {model}", ylabel="Absorptance")
     lower.sharex(upper)
-    for axes, x, y, bands, colour in (
-        (upper, wavenumber, values, measured_bands, BLUE),
-        (lower, fine, predicted, predicted_bands, VERMILION),
+    for axes, x, y, smooth, colour in (
+        (upper, wavenumber, values, smooth_measured, BLUE),
+        (lower, fine, predicted, smooth_predicted, VERMILION),
     ):
-        axes.plot(x, y, color=colour)
-        axes.margins(y=0.18)
+        axes.plot(x, y, color=colour, alpha=0.35, linewidth=1, label="unsmoothed")
+        axes.plot(fine, smooth, color=colour, label=f"smoothed, σ = {SMOOTHING:g} cm⁻¹")
+        axes.legend(frameon=False, loc="upper center")
+        axes.set_ylim(top=1.2 * y.max())
         wavenumber_axis(axes)
-        for band in bands:
-            place = band, np.interp(band, x, y)
-            axes.annotate(
-                f"{band:.0f}", place, (0, 5), textcoords="offset points", ha="center", size=8, rotation=90
-            )
+        for band in band_positions(fine, smooth):
+            highest = y[np.abs(x - band) < SAME_BAND].max()
+            axes.annotate(f"{band:.0f}", (band, highest), (0, 4), textcoords="offset points", ha="center")
     save_figure(figure, plot)
     print(f"The plot is in {plot}.")
 

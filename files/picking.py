@@ -115,14 +115,14 @@ def pair_polarizations(
             or {*near_p} & {*partners.values()}
         ):
             raise InputError(
-                f"{len(near_s)} s and {len(near_p)} p spectra lie within {within_um:g} µm of '{s[index].label}', "
-                "so its partner is unclear; pick the two by number"
+                f"{len(near_s)} s and {len(near_p)} p spectra lie within {within_um:g} µm "
+                f"of '{s[index].label}', so its partner is unclear; pick the two by number"
             )
         partners.update(zip(near_s, near_p, strict=True))
     if not partners:
         angles = sorted({each.polarization_deg for each in measured if each.polarization_deg is not None})
         raise InputError(
-            f"no position has spectra at both {s_deg:g}° and {(s_deg + 90) % 180:g}°, within {within_um:g} µm; "
+            f"no spectrum at {s_deg:g}° has one at {(s_deg + 90) % 180:g}° within {within_um:g} µm; "
             f"the polarizations recorded are: {', '.join(f'{each:g}°' for each in angles[:8]) or 'none'}"
         )
     return [(s[one], p[other]) for one, other in sorted(partners.items())]

@@ -1,6 +1,5 @@
 """`photherm info`: what a file or a run folder holds."""
 
-import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -165,13 +164,9 @@ def _print_settings(title: str, settings: Mapping[str, Any]) -> None:
 
 
 def _describe_run(run: "Run") -> Row:
-    from ...files import FileError
+    from ...files.run_results import scalar_results
 
-    record, stored = run.record, run.path / "results.json"
-    try:
-        results = dict(json.loads(stored.read_bytes())) if stored.is_file() else {}
-    except (ValueError, TypeError, RecursionError) as error:
-        raise FileError(f"{stored} is damaged; `photherm analyze` rebuilds it") from error
+    record, results = run.record, scalar_results(run)
     keys = {"id", "procedure", "status", "reason", "started", "ended", "laser_off", "planned_points"}
     arrays = [
         {"name": name, "shape": run.arrays.shape(name), "dimensions": _dimensions(run, name)}
@@ -227,17 +222,16 @@ def _scalars(results: Mapping[str, Any]) -> Row:
 
 def _contents_of_run(run: "Run") -> "Contents":
     """What is worth plotting: the result tables that begin with wavenumber, and the cubes."""
-    from dataclasses import replace
-
-    from ...files import Contents, Cube, read
+    from ...analysis.spectrum import Spectrum
+    from ...files import Contents, Cube
+    from ...files.run_results import result_tables
 
     spectra, cubes, arrays = [], [], run.arrays
-    for table in sorted(run.path.glob("*.csv")):
-        with table.open("rb") as file:
-            if table.name != "points.csv" and file.read(10) == b"wavenumber":
-                spectra += [
-                    replace(each, quantity=each.quantity or each.label) for each in read(table).spectra[:1]
-                ]
+    for name, table in result_tables(run)[0].items():
+        if len(table) > 1:
+            (axis, wavenumber), (quantity, values), *_ = table.items()
+            if axis.startswith("wavenumber") and wavenumber.dtype.kind == values.dtype.kind == "f":
+                spectra.append(Spectrum(wavenumber, values, name, quantity))
     for name in arrays.names() if "wavenumber" in arrays else ():
         dimensions = _dimensions(run, name)
         if len(dimensions) == 3 and dimensions[-1] == "wavenumber":

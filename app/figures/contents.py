@@ -69,7 +69,7 @@ def _line_panels(items: Iterable[Spectrum | Curve]) -> list[Panel]:
 def _draw_lines(items: Sequence[Spectrum | Curve], axes: Axes) -> None:
     shown = items[:: -(-len(items) // _MOST_LINES)]
     is_crowd = len(shown) > len(CYCLE)
-    style: dict[str, Any] = {"color": BLUE, "alpha": max(0.15, 4 / len(shown))} if is_crowd else {}
+    style: dict[str, Any] = {"color": BLUE, "alpha": max(0.15, 7 / len(shown))} if is_crowd else {}
     for item in shown:
         x = item.x if isinstance(item, Curve) else item.wavenumber
         axes.plot(x, item.values, linewidth=0.9, label=_short(item.label) or " ", **style)
@@ -134,7 +134,7 @@ def _draw_map(values: NDArray[Any], item: Image | Cube, title: str, axes: Axes) 
         )
     picture = axes.imshow(values, extent=(left, right, bottom, top), **options)
     if item.y_um is not None:
-        axes.set_ylim(sorted((top, bottom)))
+        axes.set_ylim(min(top, bottom), max(top, bottom))
     axes.set_xlabel("Column" if item.x_um is None else "x (µm)")
     axes.set_ylabel("Row" if item.y_um is None else "y (µm)")
     axes.ticklabel_format(useOffset=False)

@@ -108,7 +108,7 @@ def _wavenumber(spectrum: Element, channel: Element, count: int) -> Floats:
     """A sweep that stopped early keeps its step."""
     start, points_per_unit = optional(channel, "Start"), optional(channel, "Resolution")
     if start is not None and points_per_unit:
-        return start + np.arange(count) / points_per_unit
+        return np.linspace(start, start + (count - 1) / points_per_unit, count)
     start, steps = required(spectrum, "StartWavenumber"), max(required(spectrum, "DataPoints") - 1, 1)
     return start + np.arange(count) * (required(spectrum, "EndWavenumber") - start) / steps
 
@@ -193,7 +193,9 @@ def _add_cubes(root: Element, found: Collector) -> None:
     if min(shape) < 1:
         raise InputError("it is damaged: its grid has no points")
     found.budget.spend(rows * columns * points * len(by_channel), len(by_channel))
-    y_um, x_um, wavenumber = (start + step * np.arange(int(count)) for start, step, count in ranges)
+    y_um, x_um, wavenumber = (
+        np.linspace(start, start + step * (int(count) - 1), int(count)) for start, step, count in ranges
+    )
     channels = {text(each, "DataSignal"): each for each in root.iterfind("ChannelCache/Channel")}
     for signal, spectra in by_channel.items():
         channel = channels.get(signal, Element("Channel"))

@@ -8,7 +8,7 @@ from ...analysis.errors import InputError
 from ...analysis.spectrum import Floats
 from ..contents import Contents
 from . import text
-from .collecting import PER_CM, Collector, decoded
+from .collecting import PER_CM, Collector, decoded, spectral_unit
 from .table import Table, read_table
 
 _LARGEST_BYTES = 2**21
@@ -43,15 +43,17 @@ def read(path: Path, content: bytes) -> Contents:
 
 
 def _is_bare(table: Table, width: int) -> bool:
-    """No headings or gaps, and a first column that rises."""
+    """No heading that names a spectral axis, and a first column that rises."""
     columns = table.columns
-    if len(columns) != width or columns.shape[1] < 5 or any(table.headings):
+    if len(columns) != width or columns.shape[1] < 5 or any(map(spectral_unit, table.headings)):
         return False
     return bool(np.isfinite(columns[0]).all() and (np.diff(columns[0]) > 0).all())
 
 
 def _is_background(table: Table) -> bool:
     """cm⁻¹, power, and an attenuator that is fully open."""
+    if any(table.headings):
+        return False
     return (
         _is_bare(table, 3) and table.columns[0, 0] > _BELOW_ANY_LASER and bool((table.columns[2] == 1).all())
     )

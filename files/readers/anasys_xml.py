@@ -20,6 +20,7 @@ from .collecting import wide_encoding
 GZIP = b"\x1f\x8b"
 _PIECE_BYTES = 2**20
 _LONGEST_TAG_BYTES = 2**23
+_USUAL_PACKING = 50  # real documents shrink less than tenfold
 
 
 def parse(content: bytes) -> Element:
@@ -29,6 +30,9 @@ def parse(content: bytes) -> Element:
     for piece in _pieces(content):
         size += len(piece)
         limits.require_unpacked_size(size)
+        # gzip ends with the unpacked size, but a cut stream with anything: believe it only of a likely bomb.
+        if size > _USUAL_PACKING * len(content):
+            limits.require_unpacked_size(int.from_bytes(content[-4:], "little"))
     builder, depth, elements = TreeBuilder(), 0, 0
 
     def start(tag: str, attributes: dict[str, str]) -> None:

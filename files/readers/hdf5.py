@@ -2,6 +2,7 @@
 
 import io
 import math
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -16,10 +17,13 @@ from .collecting import text_field
 
 # h5py has no error of its own.
 _ERRORS = (ArithmeticError, LookupError, OSError, RuntimeError, TypeError, ValueError)
+_HEAP = b"GCOL\x01"
+_HEAP_ENTRY = struct.Struct("<H6xQ")
 
 
 @contextmanager
 def opened(content: bytes) -> Iterator[h5py.File]:
+    _require_sound_heaps(content)
     try:
         with h5py.File(io.BytesIO(content), "r") as file:
             yield file
@@ -30,8 +34,23 @@ def opened(content: bytes) -> Iterator[h5py.File]:
         raise InputError(f"it is an HDF5 file that is {fault}") from error
 
 
+def _require_sound_heaps(content: bytes) -> None:
+    """The HDF5 library loops for ever on a damaged global heap, where texts of variable length are kept."""
+    start = content.find(_HEAP)
+    while 0 <= start <= len(content) - _HEAP_ENTRY.size:
+        at, end = start + _HEAP_ENTRY.size, start + _HEAP_ENTRY.unpack_from(content, start)[1]
+        while at + _HEAP_ENTRY.size <= end <= len(content):
+            index, size = _HEAP_ENTRY.unpack_from(content, at)
+            # Entry 0 is the free space, whose size includes its own header.
+            step = _HEAP_ENTRY.size + -(-size // 8) * 8 if index else size
+            if step < _HEAP_ENTRY.size or at + step > end:
+                raise InputError("it is an HDF5 file that is damaged (a heap's entries do not add up)")
+            at += step
+        start = content.find(_HEAP, at)
+
+
 def member(group: h5py.Group, name: str) -> Any:
-    """A group or dataset, or None. A soft link is refused too, as its path can lead through an external one."""
+    """A group or dataset, or None. A soft link is refused too: it can lead through an external one."""
     if not group.id.links.exists(name.encode()):
         return None
     if not isinstance(group.get(name, getlink=True), h5py.HardLink):
@@ -60,8 +79,10 @@ def numbers(dataset: Any, budget: limits.Budget) -> NDArray[Any]:
 
 def attributes(item: Any) -> dict[str, Any]:
     """Those that are one number or one text."""
+    if item is None:
+        return {}
     found = {}
-    for name in item.attrs if item is not None else ():
+    for name in item.attrs:
         stored = item.attrs.get_id(name)
         is_simple = stored.dtype.kind in "fiubS" or h5py.check_string_dtype(stored.dtype)
         if is_simple and stored.shape is not None and math.prod(stored.shape) == 1:

@@ -56,11 +56,14 @@ def recognizes(content: bytes) -> bool:
 
 def read(path: Path, content: bytes) -> Contents:
     limits.require_size(len(content), limits.MAX_TEXT_BYTES)
-    found = Collector()
+    found, values = Collector(), 0
     for block in _blocks(decoded(content), found.budget):
         title = block.labels.get("TITLE", "").partition("\n")[0] or path.name
         for table in block.tables:
-            _add(table, block.labels, title, found)
+            values += _add(table, block.labels, title, found)
+            # Only a repeat count gives more than one value for a byte.
+            if values > limits.MAX_POINTS + len(content):
+                raise InputError(f"its repeats unpack to more than the limit of {limits.MAX_POINTS:,} points")
     return found.contents("JCAMP-DX")
 
 
@@ -120,7 +123,8 @@ def _whole(block: _Block) -> _Block:
     return block
 
 
-def _add(table: _Table, labels: Mapping[str, str], title: str, found: Collector) -> None:
+def _add(table: _Table, labels: Mapping[str, str], title: str, found: Collector) -> int:
+    """Returns the number of values."""
     even, pairs = _EVEN.match(table.form), _PAIRS.match(table.form)
     form = even or pairs
     if form is None:
@@ -128,7 +132,7 @@ def _add(table: _Table, labels: Mapping[str, str], title: str, found: Collector)
     is_peaks = table.kind == "PEAKTABLE" or "PEAK" in table.form
     if is_peaks and pairs and pairs[3].strip("W"):
         found.warnings.append(f"a table of assigned peaks in '{title}' is left out")
-        return
+        return 0
     if table.kind == "DATATABLE":
         labels = _page_labels(labels, table.page, form[1], form[2])
         title = f"{title} ({table.page.get('PAGE', form[2])})"
@@ -154,6 +158,7 @@ def _add(table: _Table, labels: Mapping[str, str], title: str, found: Collector)
         found.warnings.append(f"'{title}' names no unit for its axis, which is taken as cm⁻¹")
     unit = "%" if "%" in y_unit or "PERCENT" in y_unit.upper() else "" if quantity else y_unit
     found.add_trace(x, values * _factor(labels, "YFACTOR"), x_unit, title, quantity, labels, unit)
+    return values.size
 
 
 def _evenly_spaced(lines: list[Line], labels: Mapping[str, str], points: int | None) -> tuple[Floats, Floats]:

@@ -52,11 +52,14 @@ def evenly_spaced(lines: Sequence[Line], points: int | None) -> tuple[Floats, Fl
     )
     values, line_x, starts = array("d"), array("d"), array("q")
     repeats: list[tuple[int, int]] = []  # a line that follows a difference repeats the last value as a check
+    later_lines: list[tuple[int, int]] = []
     after_difference = False
     for number, text in lines:
         row, ends_in_difference = (_plain(text), False) if is_plain else _expanded(number, text)
         if len(row) < 2:
             continue
+        if values:
+            later_lines.append((len(values), number))
         if after_difference:
             repeats.append((len(values), number))
         line_x.append(row[0])
@@ -66,8 +69,10 @@ def evenly_spaced(lines: Sequence[Line], points: int | None) -> tuple[Floats, Fl
         after_difference = ends_in_difference
     if len(values) == points and not all(values[index] == values[index - 1] for index, _ in repeats):
         repeats = []  # Some programs leave the checks out.
+    elif repeats and len(values) - len(later_lines) == points:
+        repeats = later_lines  # Others put one on every line.
     for index, number in repeats:
-        # Others close the table with a zero in place of the check.
+        # And some close the table with a zero in place of the check.
         closes = index == len(values) - 1 and values[index] == 0
         if not closes and not math.isclose(values[index], values[index - 1], rel_tol=1e-12, abs_tol=1e-6):
             raise InputError(f"it is damaged: line {number} does not begin with the value before it")

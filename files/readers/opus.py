@@ -232,7 +232,7 @@ def _check_extremes(values: Floats, status: dict[str, Any], label: str) -> list[
 
 def _series(
     content: bytes, block: _Block, status: dict[str, Any], found: Collector
-) -> Iterator[tuple[Floats, dict[str, float]]]:
+) -> Iterator[tuple[Floats, dict[str, Any]]]:
     """The spectra of a 3D block. Each is followed by a record with its own scale, extremes and times."""
     from brukeropus.file.constants import STRUCT_3D_INFO_BLOCK as FIELDS
 

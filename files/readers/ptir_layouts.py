@@ -159,7 +159,8 @@ def _add_v5_measurement(group: Any, settings: Settings, found: Collector, is_bac
             if (flags := member(group, "ComponentCompletion")) is not None:
                 undone = numbers(flags, found.budget) != 1
                 values[(..., undone) if is_stack else undone] = np.nan
-            found.cubes.append(Cube(x, values, *_grid(settings, *values.shape[:2], is_picture), **fields))
+            x_um, y_um = _grid(settings, values.shape[0], values.shape[1], is_picture)
+            found.cubes.append(Cube(x, values, x_um, y_um, **fields))
             return
         for index, frame in enumerate(values):
             own = {"Label": f"{fields['label']} {index + 1}"} | (
@@ -172,7 +173,7 @@ def _v5_axis(group: Any, settings: Settings, count: int, found: Collector) -> Fl
     if (listed := member(group, "Wavenumber")) is not None and getattr(listed, "shape", None) == (count,):
         return numbers(listed, found.budget).astype(float)
     start, step = _number(settings, "XStart"), _number(settings, "XIncrement")
-    return None if start is None or not step else start + step * np.arange(count)
+    return None if start is None or not step else np.linspace(start, start + step * (count - 1), count)
 
 
 def _add_v4_measurement(name: str, group: Any, found: Collector) -> None:
@@ -199,7 +200,7 @@ def _add_v4_measurement(name: str, group: Any, found: Collector) -> None:
         found.budget.spend(0, len(values))
         for index, row in enumerate(values):
             place = _position(shared) if positions is None else tuple(positions[index].tolist())
-            own = {"label": f"{fields['label']} {index + 1}"} if len(values) > 1 else {}
+            own: dict[str, Any] = {"label": f"{fields['label']} {index + 1}"} if len(values) > 1 else {}
             auxiliary = is_background or fields is not signal
             found.add_trace(wavenumber, row, PER_CM, position_um=place, auxiliary=auxiliary, **(fields | own))
 
@@ -223,7 +224,7 @@ def _v4_positions(group: Any, settings: Settings, count: int, found: Collector) 
     if count == 1 and _position(settings):
         return None
     listed = member(group, "Position_Values")
-    positions = np.empty(0) if listed is None else numbers(listed, found.budget).astype(float)
+    positions = np.empty((0, 2)) if listed is None else numbers(listed, found.budget).astype(float)
     fits = positions.ndim == 2 and len(positions) == count and positions.shape[1] >= 2
     return positions[:, :2] if fits and np.isfinite(positions).all() else None
 

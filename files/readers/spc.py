@@ -1,4 +1,4 @@
-"""Galactic (Thermo GRAMS) .spc files, after the maker's SPC.H: the new format in both byte orders, and the old."""
+"""Galactic (Thermo GRAMS) .spc files, after SPC.H: the new format in both byte orders, and the old."""
 
 import struct
 from collections.abc import Iterator
@@ -105,6 +105,8 @@ def read(path: Path, content: bytes) -> Contents:
             found.warnings.append(f"'{label}' names no unit for its axis, which is taken as cm⁻¹")
         own_metadata = metadata | {"z": z} if header.count > 1 else metadata
         found.add_trace(x, values, x_unit, label, quantity, own_metadata, _Y_UNITS.get(header.y_type, ""))
+    if header.log_start >= len(content):
+        found.warnings.append("its values are complete, but its log is missing")
     return found.contents("SPC", metadata)
 
 
@@ -196,8 +198,6 @@ def _log(content: bytes, header: _Header) -> dict[str, str]:
     """Its NAME = VALUE lines. Programs disagree about the log's sizes, so only its place is trusted."""
     if not header.log_start:
         return {}
-    if header.log_start > len(content):
-        raise InputError("it is an SPC file that is cut short")
     place = content[header.log_start + 8 : header.log_start + 12]
     start = header.log_start + int.from_bytes(place, "big" if header.order == ">" else "little")
     lines = (line.partition("=") for line in text_field(content[start : start + 2**14]).splitlines())

@@ -105,6 +105,18 @@ def test_hdf5_links_and_outside_storage_are_not_followed(opened, tmp_path):
         read(tmp_path / "virtual.ptir")
 
 
+def test_a_damaged_hdf5_heap_does_not_hang(opened):
+    def more(folder):
+        build.ptir5_measurement(folder, "OPTIRImage", [[1]]).attrs["Label"] = "of variable length"
+
+    content = bytearray(build.ptir5(more))
+    assert "of variable length" in [each.label for each in opened(content).images]
+    start = content.index(b"GCOL") + 16
+    content[start : start + 16] = bytes(16)
+    with pytest.raises(FileError, match="heap"):
+        opened(content)
+
+
 def circular(folder):
     build.ptir5_measurement(folder, "OPTIRImage", [[1]], Label="a")["GENERATED"] = folder
 
@@ -139,6 +151,14 @@ def test_each_limit_on_size_holds(opened, monkeypatch, limit, value, cause):
     monkeypatch.setattr(limits, limit, value)
     with pytest.raises(FileError, match=cause):
         opened(build.axz())
+
+
+def test_repeats_are_limited_over_all_blocks(opened, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_POINTS", 1000)
+    block = build.jcamp("1000As00", points=900)
+    assert opened(block).spectra[0].values.size == 900
+    with pytest.raises(FileError, match="repeats unpack"):
+        opened(2 * block)
 
 
 def test_long_text_is_read_but_an_endless_tag_is_not(opened):

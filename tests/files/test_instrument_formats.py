@@ -95,6 +95,7 @@ def test_the_exports_without_a_header(saved, separator):
         "1000AJT%j $$ a comment\n1004BjW\n1009c",
         "1000AJT\n1002CTjX\n1009@",
         "1000AJT%j\n1005AjV",
+        "1000AJC\n1002C%j\n1004BjW",
     ],
 )
 def test_the_compressed_forms_of_jcamp(saved, table):
@@ -268,6 +269,7 @@ def test_spc_units_and_a_log_with_wrong_sizes(saved):
         "absorbance",
         "16",
     )
+    assert "log is missing" in read(saved(build.spc(bytes(64), log=b"a")[:570])).warnings[0]
     assert "taken as cm⁻¹" in read(saved(build.spc(x_type=0))).warnings[0]
     assert read(saved(build.spc(x_type=4))).spectra == ()
 

@@ -69,7 +69,7 @@ def test_picking_by_label_or_number(document):
     )
     assert [read_spectrum(path, pick).values[0] for pick in ("A", "1", 1, "4")] == [1, 2, 1, 4]
     assert read_spectrum(path, "a: IR Phase (Deg)").quantity == "phase"
-    with pytest.raises(FileError, match="2 spectra called 'b'; pick by number: 3 'b', 4 'b'$"):
+    with pytest.raises(FileError, match=r"2 spectra called 'b'; pick by number: 3 'b', 4 'b'$"):
         read_spectrum(path, "b")
     for pick in (None, "c", 0, 99):
         with pytest.raises(FileError, match="1 'a', 2 '1', 3 'b', 4 'b'"):
@@ -103,5 +103,5 @@ def test_s_and_p_are_paired_by_position(document):
     assert pairs(*spots, ("g", 90, 0), ("h", 0, 0), s_deg=90) == ["ad", "bc", "gh"]
     with pytest.raises(InputError, match=r"2 s and 1 p spectra lie within 0\.05 µm of 'a'"):
         pairs(*spots, ("g", 90, 0), s_deg=90)
-    with pytest.raises(InputError, match="polarizations recorded are: 90°$"):
+    with pytest.raises(InputError, match=r"polarizations recorded are: 90°$"):
         pairs(*spots[:2], s_deg=0)

@@ -171,5 +171,5 @@ def test_the_example_finds_the_bands_of_pmma_where_the_model_has_them(real_data,
     rows = [line.split() for line in capsys.readouterr().out.splitlines()[2:-1]]
     paired = np.array([row[:2] for row in rows if len(row) == 3], float)
     for band in (1150, 1190, 1240, 1730):
-        assert (np.abs(paired - band).max(axis=1) < 6).any()
+        assert (np.abs(paired - band).max(axis=1) < 5).any()
     assert (tmp_path / "pmma.png").stat().st_size

@@ -239,14 +239,14 @@ def ptir5(more=lambda folder: None):
     return hdf5(fill)
 
 
-def ptir4(positions=((0, 5), (1, 5), (0, 7), (1, 7))):
+def ptir4(positions=((0, 5), (1, 5), (0, 7), (1, 7)), values=VALUES):
     def fill(file):
         label(file, DocType="Hyperspectral", SoftwareVersion="PTIR Studio 4.3")
         group = label(file.create_group("Measurement_000"), Label="scan", LocationX=3.0, LocationY=4.0)
-        group["Spectroscopic_Values"] = np.float32([[1000, 1002, 1004, 1006]])
+        group["Spectroscopic_Values"] = np.float32([1000 + 2 * np.arange(len(values))])
         group["Position_Values"] = np.float32(positions)
         channel = label(group.create_group("Channel_000"), DataSignal="//ZI/*/DEMODS/0/R", Units="mV")
-        channel["Raw_Data"] = np.float32(np.add.outer(np.arange(len(positions)), VALUES))
+        channel["Raw_Data"] = np.float32(np.add.outer(np.arange(len(positions)), values))
 
     return hdf5(fill)
 
