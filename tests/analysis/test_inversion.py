@@ -1,12 +1,14 @@
+import pickle
 from functools import cache
 
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 
-from photherm.analysis import InputError, Spectrum, invert_sp
+from photherm.analysis import InputError, Spectrum, invert_single, invert_sp
 from photherm.analysis.inversion import align
 from photherm.analysis.materials import library_material
-from support.thin_films import film, tmm_spectra
+from support.thin_films import film
 
 GRID = np.arange(1000.0, 1801, 4)
 
@@ -102,23 +104,105 @@ def test_a_large_sigma_disarms_a_wild_point():
     assert error(invert(GRID, s + spike, p, s_sigma=sigma, p_sigma=1e-4), index) < 0.01
 
 
-def test_error_bars_cover_the_truth():
-    def lorentz(wavenumber):
-        bands = ((3e4, 1150, 40), (1e4, 1450, 30), (4e4, 1730, 25))
-        return np.sqrt(
-            2.2 + sum(f / (at**2 - wavenumber**2 - 1j * width * wavenumber) for f, at, width in bands)
-        )
+def test_a_pair_does_not_depend_on_its_neighbours_or_on_threads():
+    thickness = np.resize([100.0, 500.0], 170)
+    clean = np.stack([pmma(each)[1:] for each in thickness.astype(int).tolist()], axis=1)
+    s, p = clean + np.random.default_rng(7).normal(0, 0.01, clean.shape) * clean.max(axis=2, keepdims=True)
+    s[5, 60:75] = p[5, 60:75] = p[6, 3] = np.nan
+    s[7], p[7] = p[7].copy(), s[7].copy()
+    whole = invert(GRID, s, p, thickness_nm=thickness, threads=2)
+    for rows in (slice(0, 3), slice(4, 90), slice(169, 170)):
+        part = invert(GRID, s[rows], p[rows], thickness_nm=thickness[rows], threads=1)
+        np.testing.assert_array_equal(part.kappa, whole.kappa[rows])
+        assert part.row_warnings == whole.row_warnings[rows]
+    assert not whole.failed.any()
 
-    index, random = lorentz(GRID), np.random.default_rng(4)
-    clean = tmm_spectra(GRID, index, 500)
-    s, p = clean[:, None] + random.normal(0, 0.01 * clean.max(), (2, 20, GRID.size))
-    result = invert(GRID, s, 1.05 * p, n_ref=lorentz(1800).real)
-    assert 0.90 < np.mean(np.abs(result.kappa - index.imag) < 2 * result.kappa_sigma) < 0.99
+
+def test_bad_rows_are_flagged_and_the_result_travels():
+    s, p = (np.tile(each, (6, 1)) for each in pmma()[1:])
+    s[1], p[2, 9] = 0, np.inf
+    result = invert(GRID, s, p, thickness_nm=[500, 500, 500, np.nan, 1e12, 500])
+    assert result.failed.tolist() == [False, True, True, True, True, False]
+    for row, cause in enumerate(("no positive signal", "infinite", "thickness", "did not settle"), 1):
+        assert cause in result.row_warnings[row][0]
+    assert "kappa_sigma" not in vars(result)
+    copy = pickle.loads(pickle.dumps(result))
+    assert (np.isnan(copy.kappa_sigma).all(axis=1) == result.failed).all()
+    np.testing.assert_array_equal(copy.kappa_sigma, result.kappa_sigma)
+    assert invert(GRID, 0 * s, p).failed.all()
+
+
+def test_what_comes_beside_kappa():
+    _, s, p = pmma()
+    result = invert(GRID[::-1], s[::-1], p[::-1])
+    table = result.table()
+    assert list(table)[:6] == ["wavenumber", "kappa", "kappa_sigma", "n", "alpha_per_um", "a_per_um"]
+    assert table["alpha_per_um"] == pytest.approx(4 * np.pi * table["kappa"] / (1e4 / GRID))
+    assert 10 ** -table["a_per_um"] == pytest.approx(np.exp(-table["alpha_per_um"]))
+    assert table["p_fit"] + table["p_residual"] == pytest.approx(p)
+    assert result.s_fit + result.s_residual == pytest.approx(s[::-1])
+
+
+@pytest.mark.parametrize(
+    ("stack", "settings"),
+    [
+        (("znse", 1.0, 45), {}),
+        ((4.0, "water", 45), {}),
+        ((1.0, 2.4, 70), {"illumination": "top"}),
+        ((1.0, "gold", 60), {"illumination": "top"}),
+    ],
+)
+def test_other_media_and_top_illumination(stack, settings):
+    *media, angle = stack
+    first, last = (library_material(each).index(GRID) if isinstance(each, str) else each for each in media)
+    index, s, p = film("pmma", GRID, 500, prism=np.real(first), angle_deg=angle, beyond=last)
+    prism, top = (last, first) if settings else (first, last)
+    result = invert(GRID, s, 1.05 * p, prism_index=prism, top_index=top, angle_deg=angle, **settings)
+    assert error(result, index) < 0.02
+
+
+@pytest.mark.parametrize("polarization", "sp")
+def test_one_spectrum_of_known_scale(polarization):
+    index, *both = pmma()
+    known = {"thickness_nm": 500, "n_ref": index[-1].real, "n_ref_wavenumber": 1800}
+    result = invert_single(
+        GRID, 3 * both["sp".index(polarization)], polarization=polarization, scale=3, **known
+    )
+    assert error(result, index) < 0.02
+    assert np.isfinite(result.kappa_sigma).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "sigma_name", "value", "sigma"),
+    [
+        ("thickness_nm", "thickness_sigma_nm", 500, 15),
+        ("n_ref", "n_ref_sigma", library_material("pmma").index(1800).real, 0.005),
+        ("angle_deg", "angle_sigma_deg", 45, 0.5),
+    ],
+)
+def test_a_given_uncertainty_adds_what_that_error_would_do(name, sigma_name, value, sigma):
+    _, s, p = pmma()
+    noise = {"s_sigma": 0.002 * p.max(), "p_sigma": 0.002 * p.max()}
+    low, high = (invert(GRID, s, p, **noise, **{name: value + each}).kappa for each in (-sigma, sigma))
+    without, added = (invert(GRID, s, p, **noise, **{sigma_name: each}).kappa_sigma for each in (0, sigma))
+    expected = np.abs(high - low) / 2
+    assert np.sqrt(added**2 - without**2) == pytest.approx(expected, abs=0.15 * expected.max())
+
+
+def test_ten_thousand_points():
+    coarse, fine = np.arange(1000.0, 1801, 2), np.linspace(1000, 1800, 10_000)
+    s, p = CubicSpline(coarse, film("pmma", coarse, 500)[1:], axis=1)(fine)
+    assert error(invert(fine, s, 1.05 * p), library_material("pmma").index(fine)) < 0.015
 
 
 def test_doubtful_results_carry_a_warning():
     _, s, p = pmma()
-    assert "swapped" in " ".join(invert(GRID, p, s).warnings)
+    assert "seem swapped" in " ".join(invert(GRID, p, s).warnings)
+    assert "beyond their noise" in " ".join(invert(GRID, s + 0.05 * s.max(), p).warnings)
+    assert "inside a band" in " ".join(invert(GRID[:184], s[:184], p[:184]).warnings)
+    assert "one step wide" in " ".join(
+        invert(GRID, *(each + each.max() * (GRID == 1600) for each in (s, p))).warnings
+    )
     assert "on a band" in " ".join(invert(GRID, s, p, at=1730).warnings)
     _, s, p = film("silica", GRID, 1500)
     assert "thinner" in " ".join(invert(GRID, s, p, "silica", thickness_nm=1500).warnings)
@@ -138,6 +222,11 @@ def test_doubtful_results_carry_a_warning():
         ({"n_ref_wavenumber": 0}, "wavenumber of n_ref"),
         ({"prism_index": np.inf}, "prism"),
         ({"angle_deg": 0}, "angle"),
+        ({"top_index": [1, 1]}, "top medium"),
+        ({"illumination": "side"}, "illumination"),
+        ({"method": "best"}, "method"),
+        ({"n_ref_sigma": np.nan}, "uncertainty of n_ref"),
+        ({"threads": 0}, "threads"),
         ({"s_sigma": -1}, "negative"),
         ({"s": np.ones(3)}, "shape"),
         ({"s": 0 * GRID}, "s spectrum has no positive signal"),

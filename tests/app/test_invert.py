@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 
 from photherm.analysis.materials import library_material
+from support.runs import SMALL, flags
 from support.thin_films import film
 
 PMMA = library_material("pmma")
+GRID = np.arange(1000.0, 1801, 4)
 SAMPLE = ("--thickness-nm", 400, "--n-ref", PMMA.index(1800).real, "--n-ref-at", 1800)
 
 
@@ -54,5 +56,58 @@ def test_refusals_write_nothing(photherm, pair, tmp_path):
     assert "thickness" in photherm("invert", s, p, *SAMPLE, "--thickness-nm", "nan", "--out", out).refusal
     assert "absent.csv" in photherm("invert", s, tmp_path / "absent.csv", *SAMPLE, "--out", out).refusal
     assert "overwrite" in photherm("invert", s, p, *SAMPLE, "--out", p).refusal
+    assert "needs --n-ref and" in photherm("invert", s, p, "--thickness-nm", 400, "--out", out).refusal
     assert not out.exists()
     assert p.read_bytes() == before
+
+
+def kappa_error(path):
+    table = np.genfromtxt(path, delimiter=",", names=True)
+    truth = PMMA.index(table["wavenumber"]).imag
+    return np.abs(table["kappa"] - truth).max() / truth.max()
+
+
+def test_two_spectra_of_one_file(photherm, tmp_path):
+    _, s, p = film("pmma", GRID, 400)
+    both, out = tmp_path / "both.csv", tmp_path / "kappa.csv"
+    np.savetxt(both, np.c_[GRID, p, s], delimiter=",", header="wavenumber,first,second", comments="")
+    assert "pick one" in photherm("invert", both, both, *SAMPLE, "--out", out).refusal
+    picks = ("--pick-s", "second", "--pick-p", 1)
+    for files in ([both], [both, both]):
+        assert photherm("invert", *files, *picks, *SAMPLE, "--out", out, "--json").json["warnings"] == []
+        assert kappa_error(out) < 0.015
+
+
+def test_the_methods_and_the_uncertainties(photherm, pair, tmp_path):
+    out = tmp_path / "kappa.csv"
+    known = (*SAMPLE, "--prism", 2.2, "--angle", 50, "--out", out, "--json")
+    plain = photherm("invert", *pair, *known).json
+    for doubt in (("--thickness-sigma-nm", 40), ("--n-ref-sigma", 0.05), ("--angle-sigma", 3)):
+        assert photherm("invert", *pair, *known, *doubt).json["peak_kappa_sigma"] > plain["peak_kappa_sigma"]
+    assert photherm("invert", *pair, *known, "--method", "one-scale").json["gain_ratio"] == pytest.approx(1)
+
+    alone = write(tmp_path / "alone.csv", GRID, 30 * film("pmma", GRID, 400, prism=2.2, angle_deg=50)[2])
+    single = ("--method", "known-scale", "--scale", 30)
+    assert "--polarization" in photherm("invert", alone, *known, *single).refusal
+    assert photherm("invert", alone, *known, *single, "--polarization", "p").status == 0
+    assert kappa_error(out) < 0.03
+
+
+def test_top_illumination_of_a_film_on_a_named_substrate(photherm, tmp_path):
+    germanium = library_material("germanium").index(GRID)
+    _, s, p = film("pmma", GRID, 400, prism=1.0, angle_deg=70, beyond=germanium)
+    files, out = [write(tmp_path / "s.csv", GRID, s), write(tmp_path / "p.csv", GRID, p)], tmp_path / "k.csv"
+    light = ("--illumination", "top", "--angle", 70, "--prism", "germanium")
+    assert photherm("invert", *files, *SAMPLE, *light, "--out", out).status == 0
+    assert kappa_error(out) < 0.02
+    assert (
+        "transparent" in photherm("invert", *files, *SAMPLE, *light, "--top", "water", "--out", out).refusal
+    )
+
+
+def test_a_run_takes_other_settings_and_keeps_its_data(photherm, tmp_path):
+    run, out = tmp_path / "run", tmp_path / "kappa.csv"
+    live = photherm("run", "ptir", "--rig", "sim", "--out", run, *flags(SMALL), "--json").json
+    thinner = photherm("invert", run, "--thickness-nm", 250, "--out", out, "--json").json
+    assert thinner["peak_kappa"] != pytest.approx(live["peak"]["kappa"], rel=0.01)
+    assert "overwrite" in photherm("invert", run, "--out", run / "points.csv").refusal

@@ -13,13 +13,14 @@ def tmm_absorptance(wavenumber, indices, thicknesses_nm, angle_deg, polarization
     return tmm.absorp_in_each_layer(solution)[1:-1]
 
 
-def tmm_spectra(wavenumber, index, thickness_nm, prism=2.4, angle_deg=45.0):
-    """The s and p absorptance of a film on a prism, with air above."""
+def tmm_spectra(wavenumber, index, thickness_nm, prism=2.4, angle_deg=45.0, beyond=1.0):
+    """The s and p absorptance of a film that is lit from `prism`, and has `beyond` on its other side."""
+    media = np.column_stack(np.broadcast_arrays(prism, index, beyond))
     return np.array(
         [
             [
-                tmm_absorptance(at, [prism, film, 1.0], [thickness_nm], angle_deg, polarization)[0]
-                for at, film in zip(wavenumber, index, strict=True)
+                tmm_absorptance(at, stack, [thickness_nm], angle_deg, polarization)[0]
+                for at, stack in zip(wavenumber, media, strict=True)
             ]
             for polarization in "sp"
         ]
