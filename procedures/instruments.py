@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 from ..drivers.context import Context
 from ..drivers.errors import InstrumentError
 from ..drivers.rig import RigFile
-from ..drivers.roles import Device, Digitizer, Ftir, Laser, Polarizer, PowerMeter
+from ..drivers.roles import Device, Digitizer, Ftir, Laser, LockIn, Polarizer, PowerMeter, Stage
 from .events import InstrumentState, Listener
 from .threads import attempt
 
@@ -51,6 +51,14 @@ class Instruments:
     @property
     def digitizer(self) -> Digitizer:
         return self.get("digitizer", Digitizer)
+
+    @property
+    def stage(self) -> Stage:
+        return self.get("stage", Stage)
+
+    @property
+    def lock_in(self) -> LockIn:
+        return self.get("lock_in", LockIn)
 
     @property
     def ftir(self) -> Ftir:

@@ -36,10 +36,13 @@ def sim(
     use: Annotated[
         list[str] | None, typer.Option(help="A simulator to serve in place of its role's standard one.")
     ] = None,
+    fault: Annotated[
+        list[str] | None, typer.Option(help="A fault to inject, as ROLE:KIND[:N[+][:COMMAND]].")
+    ] = None,
 ) -> None:
     """Serve a simulated bench on this computer, until Ctrl-C."""
     from ...files import load_material
-    from ...simulators import BenchSettings, SimulatedBench
+    from ...simulators import BenchSettings, Fault, SimulatedBench
 
     settings = BenchSettings(
         instant=instant,
@@ -55,6 +58,8 @@ def sim(
         resonance_drift_hz_per_min=resonance_drift_hz_per_min,
     )
     bench = SimulatedBench(folder, settings, None if material is None else load_material(material))
+    for text in fault or ():
+        bench.inject(Fault.parse(text))
     # Both signals stop it, even where a shell has told a background job to ignore Ctrl-C.
     before = {
         each: signal.signal(each, signal.default_int_handler) for each in (signal.SIGINT, signal.SIGTERM)
