@@ -77,7 +77,7 @@ def _step(
         windows = np.vstack(
             [across, *(sliding_window_view(side, 2 * reach) for side in sides if side.size >= 2 * reach)]
         )
-        usable = (values[windows] > 4 * np.nan_to_num(sigma[windows])).all(axis=1)
+        usable = np.asarray((values[windows] > 4 * np.nan_to_num(sigma[windows])).all(axis=1))
         spacing = np.diff(wavenumber[across[0]])
         if not usable[0] or spacing[reach - 1] > 3 * np.median(spacing):
             continue

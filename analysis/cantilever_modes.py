@@ -89,8 +89,9 @@ def noise_floor(magnitude: NDArray[np.floating]) -> Floats:
     edges = [0, *(size >> shift for shift in range(max(size // 24, 1).bit_length() - 1, -1, -1))]
     overall = np.sort(magnitude)[size // 2]
     medians = [np.sort(magnitude[low:high])[(high - low) // 2] for low, high in pairwise(edges)]
-    # An octave's median is itself noisy, and a broad mode raises it.
-    return np.repeat(np.maximum(0.85 * np.array(medians, dtype=float), overall), np.diff(edges))
+    # A broad mode raises its own octave above both neighbours, which noise does not.
+    beside = [max(pair) for pair in zip([medians[0], *medians[:-1]], [*medians[1:], 0], strict=True)]
+    return np.repeat(np.maximum(0.85 * np.minimum(medians, beside, dtype=float), overall), np.diff(edges))
 
 
 def fit_modes(record: Floats, near: float | None = None) -> list[Mode]:
@@ -104,19 +105,20 @@ def fit_modes(record: Floats, near: float | None = None) -> list[Mode]:
         return []
     modes: list[Mode] = []
     record = residual = record / scale
-    highest = 0.0
-    for _ in range(min(MOST_MODES + 1, length // 16)):
-        step, transform = tapered_spectrum(residual)
-        magnitude = np.abs(transform)
-        highest = max(highest, float(magnitude.max()))
-        magnitude[magnitude <= np.maximum(DETECTION_RATIO * noise_floor(magnitude), 1e-3 * highest)] = 0
+    step, transform = tapered_spectrum(record)
+    magnitude = np.abs(transform)
+    least = 1e-3 * float(magnitude.max())
+    # The flanks of a broad mode pass for noise until it has been fitted, so the highest peak gets a trial.
+    on_trial = True
+    while len(modes) < min(MOST_MODES + 1, length // 16):
+        floor = np.median(magnitude) if on_trial else noise_floor(magnitude)
+        candidates = np.where(magnitude > np.maximum(DETECTION_RATIO * floor, least), magnitude, 0)
         for mode in modes:
             # What an imperfect line shape leaves beside itself is no second mode.
-            magnitude[
-                np.abs(step * np.arange(magnitude.size) - mode.rate.imag) < 2 * _width(mode, length)
-            ] = 0
-        peak = int(magnitude[1:-1].argmax()) + 1
-        if not magnitude[peak]:
+            distance = np.abs(step * np.arange(magnitude.size) - mode.rate.imag)
+            candidates[distance < 2 * _width(mode, length)] = 0
+        peak = int(candidates[1:-1].argmax()) + 1
+        if not candidates[peak]:
             break
         rate = complex(-step * peak / (2 * TYPICAL_Q), step * peak)
         if peak < FEWEST_CYCLES:
@@ -125,10 +127,14 @@ def fit_modes(record: Floats, near: float | None = None) -> list[Mode]:
             rate = complex(-4 / length, 0 if plain else step * peak)
         wave = waves(np.array([rate]), length)[0]
         guess = Mode(rate, complex(2 * np.vdot(wave, residual) / np.vdot(wave, wave)))
-        more, residual = _refine([*modes, guess], record)
-        if _crowded(more, length):
+        more, left = _refine([*modes, guess], record)
+        remaining = np.abs(tapered_spectrum(left)[1])
+        if on_trial and magnitude[peak] <= DETECTION_RATIO * noise_floor(remaining)[peak]:
+            on_trial = False
+        elif _crowded(more, length):
             break
-        modes = more
+        else:
+            modes, residual, magnitude = more, left, remaining
 
     def rank(mode: Mode) -> tuple[bool, bool, float]:
         merit = mode.energy(length) if near is None else -abs(mode.cycles_per_sample - near)

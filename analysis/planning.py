@@ -111,8 +111,8 @@ class Plan:
             )
         if weight < 0.25:
             cautions.append(
-                f"the film's top gives {100 * weight:.2g} % of the signal of its bottom: "
-                "the spectrum is mostly that of the material near the prism"
+                f"the film's far side gives {100 * weight:.2g} % of the signal of its lit side: "
+                "a layered film will not show its average composition"
             )
         return tuple(cautions)
 
@@ -212,14 +212,17 @@ def plan_material(
     ratio_to: float | None = None,
     tolerance: float = 0.1,
 ) -> Plan:
-    """For a film of n + iκ, judged at its bands. NaN points, and bumps that `kappa_sigma` explains, are skipped."""
+    """For n + iκ, judged at its bands: bumps that `kappa_sigma` explains are none. NaN is a gap."""
     wavenumber, index = _checked(wavenumber, index, thickness_nm, ratio_to, tolerance)
     if index.imag.max() <= 0:
         raise InputError(f"the material absorbs nothing from {wavenumber[0]:g} to {wavenumber[-1]:g} cm⁻¹")
-    spline = scipy.interpolate.CubicSpline(wavenumber, index)
+    spline, steps = scipy.interpolate.CubicSpline(wavenumber, index), np.diff(wavenumber)
+    # A spline would swing across a gap.
+    gaps = steps > 3 * np.median(steps)
 
     def index_at(at: ArrayLike) -> NDArray[np.complex128]:
-        between = spline(at)
+        in_gap = np.interp(at, wavenumber, index)
+        between = np.where(gaps[np.searchsorted(wavenumber[1:-1], at)], in_gap, spline(at))
         return np.maximum(between.real, 1e-3) + 1j * np.maximum(between.imag, 0)
 
     least = max(_WEAKEST_BAND_SHARE * index.imag.max(), 8 * kappa_sigma)
@@ -229,7 +232,8 @@ def plan_material(
         left, right = (found[side][band] for side in ("left_ips", "right_ips"))
         low = max(2 * left - peaks[band], found["left_bases"][band])
         high = min(2 * right - peaks[band], found["right_bases"][band])
-        fine = np.linspace(*np.interp([low, high], np.arange(wavenumber.size), wavenumber), 201)
+        first, last = np.interp([low, high], np.arange(wavenumber.size), wavenumber)
+        fine = np.linspace(first, last, 201)
         fine_index = index_at(fine)
         # A wider cap than the very top, since tables have kinks and measurements have noise.
         centre = float(band_position(fine, fine * fine_index.imag, 0.05))

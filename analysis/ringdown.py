@@ -23,7 +23,7 @@ NO_MODE = "no cantilever mode stands above the noise: check the tip's contact an
 class Ringdowns:
     """For each trace, the strongest mode's signed envelope at the pulse and its standard uncertainty.
 
-    `frequency_hz` and `q` are the sweep's means, weighted by signal power. The tracks have them for each trace.
+    `frequency_hz` and `q` are means, weighted by signal power. The tracks have them for each trace.
     """
 
     amplitude: Floats

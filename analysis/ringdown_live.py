@@ -92,7 +92,7 @@ class LiveRingdowns:
         self._format = record_format
         self._lock: _Lock | None = None
         self._recent = np.zeros(record_format[0])
-        wave = np.exp(typical_rate() * np.arange(record_format[0])).real
+        wave = np.real(np.exp(typical_rate() * np.arange(record_format[0])))
         self._blind = wave / (wave @ wave)
         self._searches, self._wait, self._patience = 0, 0, 1
 
@@ -133,7 +133,7 @@ class _Lock:
         self._pointer = 0j
         self._colour, self._colour_mean, self._colour_count = 1.0, 1.0, 0
         # Rates are in units of one over the record's length, with real and imaginary parts side by side.
-        half_width = np.repeat(np.maximum(-length * self.rates.real, 1), 2)
+        half_width = np.repeat(np.maximum(-length * np.real(self.rates), 1), 2)
         self._drift_variance = (_DRIFTS * half_width) ** 2
         self._states = np.tile(length * self.rates.view(float), (len(_DRIFTS), 1))
         self._variances = np.tile((0.3 * half_width) ** 2, (len(_DRIFTS), 1))
@@ -149,10 +149,10 @@ class _Lock:
         """Each wave, and its part that is orthogonal to it and shows a change of rate."""
         length, count = self._length, self.rates.size
         self._built = length * self.rates
-        moments = envelope_moments(-self._built.real, 4)
+        moments = envelope_moments(-np.real(self._built), 4)
         self._centre = moments[1] / moments[0]
         self._spread = moments[2] / moments[0] - self._centre**2
-        self._stale = _STALE * np.maximum(-self._built.real, 1) * np.where(np.arange(count), 5, 1)
+        self._stale = _STALE * np.maximum(-np.real(self._built), 1) * np.where(np.arange(count), 5, 1)
         self._peak_share = math.expm1(self._built[0].real) / self._built[0].real
         rows = waves(np.concatenate([self.rates, self._baseline]), length)
         late, centre, spread = self._time - self._centre[:, None], self._centre[0], self._spread[0]

@@ -216,7 +216,8 @@ def _geometric_sums(rate: Complexes, length: int) -> Complexes:
     step, whole = np.expm1(rate), np.expm1(length * rate)
     plain = whole / step
     first = (whole + 1 - (step + 1) * plain / length) / step
-    return np.array([plain, first, (whole + 1 - (step + 1) * (2 * first + plain / length) / length) / step])
+    second = (whole + 1 - (step + 1) * (2 * first + plain / length) / length) / step
+    return np.array([plain, first, second], dtype=complex)
 
 
 def _reach(mode: Mode, modes: list[Mode]) -> float:
@@ -229,7 +230,8 @@ def _within_reach(rates: Complexes, mode: Mode, modes: list[Mode], length: int) 
     decay = np.clip(
         -rates.real, max(-mode.rate.real / 5, LEAST_DECAY / length), 1 / length - 5 * mode.rate.real
     )
-    return 1j * np.clip(rates.imag, mode.rate.imag - reach, mode.rate.imag + reach) - decay
+    angular = np.clip(rates.imag, mode.rate.imag - reach, mode.rate.imag + reach)
+    return np.asarray(1j * angular - decay, dtype=complex)
 
 
 def _colour(leftover: Complexes, moments: Floats, variance: Floats, length: int) -> float:

@@ -60,6 +60,38 @@ class Ptir(LaserSweep):
         advanced=True,
         flag="--angle",
     )
+    top_index = Number(
+        "Top medium's index",
+        default=1.0,
+        minimum=1,
+        maximum=10,
+        analysis=True,
+        advanced=True,
+        description="Air is 1.",
+    )
+    illumination = Choice(
+        "Illumination",
+        choices=("prism", "top"),
+        default="prism",
+        analysis=True,
+        advanced=True,
+        description="From the top, the prism is the substrate and the angle is that in the top medium.",
+    )
+    method = Choice(
+        "Inversion",
+        choices=("two-gains", "one-scale"),
+        default="two-gains",
+        analysis=True,
+        advanced=True,
+        description="A gain for each polarization and bands outside the range, or the paper's one scale.",
+    )
+    thickness_sigma_nm = Number(
+        "Thickness uncertainty", units="nm", default=0.0, minimum=0, analysis=True, advanced=True
+    )
+    n_ref_sigma = Number("n_ref uncertainty", default=0.0, minimum=0, analysis=True, advanced=True)
+    angle_sigma_deg = Number(
+        "Angle uncertainty", units="deg", default=0.0, minimum=0, analysis=True, advanced=True
+    )
     estimator = Choice(
         "Estimator",
         choices=("projection", "fft"),

@@ -96,6 +96,12 @@ class KappaStage:
                 n_ref_wavenumber=ptir.n_ref_at,
                 prism_index=ptir.prism_index,
                 angle_deg=ptir.angle_deg,
+                top_index=ptir.top_index,
+                illumination="top" if ptir.illumination == "top" else "prism",
+                method="one-scale" if ptir.method == "one-scale" else "two-gains",
+                thickness_sigma_nm=ptir.thickness_sigma_nm,
+                n_ref_sigma=ptir.n_ref_sigma,
+                angle_sigma_deg=ptir.angle_sigma_deg,
                 s_sigma=spectra["s_sigma"],
                 p_sigma=spectra["p_sigma"],
             )
@@ -119,19 +125,21 @@ class KappaStage:
     def _distortions(self, inversion: Inversion, thickness_nm: float) -> Results:
         """What `photherm plan` would have said of this film."""
         ptir = self._ptir
+        media = (ptir.prism_index, ptir.top_index)
+        entrance, beyond = media[::-1] if ptir.illumination == "top" else media
         try:
             plan = plan_material(
                 self._wavenumber,
                 inversion.n + 1j * inversion.kappa,
                 thickness_nm,
-                Geometry(ptir.prism_index, ptir.angle_deg),
+                Geometry(entrance, ptir.angle_deg, beyond),
                 # The median is the noise between bands, without the error of scale.
                 kappa_sigma=float(np.nanmedian(inversion.kappa_sigma)),
             )
         except InputError:
             # A κ that is no material has the inversion's own warnings.
             return Results()
-        raw = f"Use κ, not the raw s and p spectra, for quantitative work. In those, {'; '.join(plan.distortions)}"
+        raw = "Take numbers from κ, not from the raw spectra, in which " + "; ".join(plan.distortions)
         return Results(
             warnings=(*([raw] if plan.distortions and plan.bands else []), *plan.cautions),
             details={"plan": plan},

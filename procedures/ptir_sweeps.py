@@ -5,6 +5,7 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..analysis.ringdown import ringdown_amplitudes
 from ..analysis.spectrum import Floats
@@ -72,17 +73,17 @@ class Sweeps:
         return further
 
     def warnings(self) -> list[str]:
-        warnings = [
-            f"{'sp'[first % 2]} spectrum {first // 2 + 1}{f' and {count - 1} more' if count > 1 else ''}: {text}"
-            for text, (first, count) in self._complaints.items()
-        ]
+        warnings = []
+        for text, (first, count) in self._complaints.items():
+            more = f" and {count - 1} more" if count > 1 else ""
+            warnings.append(f"{'sp'[first % 2]} spectrum {first // 2 + 1}{more}: {text}")
         if self._lost:
             warnings.append(f"{self._lost} ring-downs are missing from arrays.zarr")
         low, high = (self.resonance.get(name, math.nan) / 1e3 for name in ("lowest_hz", "highest_hz"))
         if high > (1 + _CHANGED_CONTACT) * low:
             warnings.append(
-                f"the contact resonance moved between {low:.1f} and {high:.1f} kHz: the tip's contact changed, "
-                "and the signal's scale may have changed with it"
+                f"the contact resonance moved between {low:.1f} and {high:.1f} kHz: "
+                "the tip's contact changed, and the signal's scale may have changed with it"
             )
         return warnings
 
@@ -99,7 +100,7 @@ class Sweeps:
         self.chips[number % 2, good] = run.points["chip"][span][good]
         self.rows += rows
 
-    def _amplitudes(self, run: Run, rows: int, good: np.ndarray) -> tuple[Floats, Floats]:
+    def _amplitudes(self, run: Run, rows: int, good: NDArray[np.intp]) -> tuple[Floats, Floats]:
         traces = run.arrays.read("ringdown_v", slice(self.rows, self.rows + rows))
         traces[np.setdiff1d(np.arange(rows), good)] = np.nan
         # Every sweep must be read from the same mode, or their scales would differ.

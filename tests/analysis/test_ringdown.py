@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from photherm.analysis import InputError, ringdown_amplitudes
 from photherm.analysis.ringdown import fft_amplitudes, fft_spectrum, find_modes
+from photherm.analysis.ringdown_live import LiveRingdowns
 
 RATE_HZ = 12.5e6
 TIME_S = np.arange(4096) / RATE_HZ
@@ -29,6 +31,103 @@ def test_amplitudes_reach_the_noise_limit_and_average_zero_without_signal(q, pha
     assert result.sigma == pytest.approx(bound, rel=0.06)
     assert result.frequency_hz == pytest.approx(175e3, rel=1e-3)
     assert result.q == pytest.approx(q, rel=0.02)
+
+
+def drifting(snr, frequency_drift, q_drift, course, points=240):
+    """Three bands and stretches of nothing, on a wandering offset. Returns truth, bound and traces."""
+    rng, along = np.random.default_rng(5), np.linspace(0, 1, points)
+    bands = sum(
+        height * np.exp(-(((along - at) / 0.04) ** 2)) for at, height in ((0.1, 0.5), (0.4, 0.3), (0.85, 1))
+    )
+    drift = course(along)[:, None]
+    first = mode(175e3 * (1 + frequency_drift * drift), 35 * (1 + q_drift * drift), 0.4)
+    ringing = first + 0.4 * mode(560e3 * (1 + 0.5 * frequency_drift * drift), 60, 1)
+    # The Fisher information of an amplitude in white noise, with all else known, is ‖w‖² / σ².
+    bound = NOISE_V / np.linalg.norm(first, axis=1)
+    truth = snr * bound.mean() * np.where(bands > 1e-3, bands, 0)
+    return (
+        truth,
+        bound,
+        truth[:, None] * ringing + rng.normal(0, NOISE_V, ringing.shape) + rng.normal(size=(points, 1)),
+    )
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(values)))
+
+
+@pytest.mark.parametrize(
+    ("snr", "frequency_drift", "q_drift", "course"),
+    [
+        (8, 0.04, 0.3, lambda along: along - 0.5),
+        (60, 0.1, 0.4, lambda along: along - 0.5),
+        (60, 0.03, 0, lambda along: 1.0 * (along > 0.42)),
+        (3000, 0.02, 0.1, lambda along: np.sin(5 * along)),
+    ],
+)
+def test_a_drifting_resonance_is_followed_at_the_noise_limit(snr, frequency_drift, q_drift, course):
+    truth, bound, traces = drifting(snr, frequency_drift, q_drift, course)
+    result = ringdown_amplitudes(traces, RATE_HZ)
+    error = (result.amplitude - truth) / bound
+    assert rms(error) < 1.1
+    assert abs(error[truth == 0].mean()) < 3 / np.sqrt((truth == 0).sum())
+    assert rms((result.amplitude - truth) / result.sigma) == pytest.approx(1, abs=0.12)
+    expected_hz = 175e3 * (1 + frequency_drift * course(np.linspace(0, 1, 240)))
+    assert result.frequency_track_hz[truth.argmax()] == pytest.approx(expected_hz[truth.argmax()], rel=3e-3)
+    assert result.warnings == ()
+
+
+def test_live_amplitudes_are_near_the_noise_limit_and_average_zero():
+    truth, bound, traces = drifting(100, 0.02, 0.1, lambda along: along - 0.5)
+    live = LiveRingdowns()
+    readings = [live.read(trace, RATE_HZ) for trace in traces]
+    amplitude, sigma, q = np.array([(each.amplitude, each.sigma, each.q) for each in readings]).T
+    rung = np.isfinite(q)
+    assert rung[truth > 20 * bound].all()
+    assert rms(((amplitude - truth) / bound)[rung]) < 1.25
+    assert rms((amplitude - truth) / sigma) < 1.15
+    silent = rung & (truth == 0)
+    assert abs((amplitude / bound)[silent].mean()) < 3 / np.sqrt(silent.sum())
+    frequencies_hz, heights = np.transpose(readings[204].fft_peaks)
+    assert frequencies_hz == pytest.approx([176.2e3, 562e3], rel=3e-3)
+    assert heights == pytest.approx(fft_amplitudes(traces[204], RATE_HZ, frequencies_hz), rel=1e-4)
+
+
+def test_live_readings_outlast_bad_traces_and_a_new_record_length():
+    live, trace = LiveRingdowns(), sweep([0.5])[0]
+    assert np.isnan(live.read(np.full(4096, np.nan), RATE_HZ).amplitude)
+    amplitudes = [live.read(each, RATE_HZ).amplitude for each in (trace, 0 * trace, trace, trace[:3000])]
+    assert amplitudes == pytest.approx([0.5, 0, 0.5, 0.5], abs=0.01)
+
+
+def test_sigma_holds_in_noise_that_is_not_white():
+    truth = np.linspace(0.1, 0.3, 150)
+    noise = lfilter([1], [1, -0.8], np.random.default_rng(1).normal(0, NOISE_V, (150, 4096)))
+    result = ringdown_amplitudes(sweep(truth, noise_v=0) + noise, RATE_HZ)
+    assert rms((result.amplitude - truth) / result.sigma) == pytest.approx(1, abs=0.2)
+    assert np.isnan(ringdown_amplitudes(noise, RATE_HZ).frequency_hz)
+
+
+@pytest.mark.parametrize(("frequency_hz", "q"), [(60e3, 10), (140e3, 4), (270e3, 12), (900e3, 500)])
+def test_broad_and_narrow_modes_are_found(frequency_hz, q):
+    traces = np.outer([1, 2], mode(frequency_hz, q) + 0.05 * mode(3.1 * frequency_hz, 60))
+    noise = np.random.default_rng(1).normal(0, NOISE_V, traces.shape)
+    assert ringdown_amplitudes(traces + noise, RATE_HZ).amplitude == pytest.approx([1, 2], abs=0.03)
+
+
+def test_another_mode_can_be_asked_for():
+    assert ringdown_amplitudes(sweep([1.0]), RATE_HZ, near_hz=500e3).amplitude == pytest.approx(
+        [0.5], abs=0.01
+    )
+
+
+def test_an_inverted_ring_down_is_reported():
+    assert "opposite phase" in ringdown_amplitudes(sweep([1, 1, -0.5]), RATE_HZ).warnings[0]
+
+
+def test_pure_noise_averages_zero():
+    result = ringdown_amplitudes(sweep(np.zeros(200)), RATE_HZ)
+    assert abs(result.amplitude.mean()) < 3 * result.sigma.mean() / np.sqrt(200)
 
 
 def test_one_clean_trace_gives_its_envelope():

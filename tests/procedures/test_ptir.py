@@ -1,5 +1,6 @@
 import json
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,10 +8,14 @@ import xarray as xr
 from pymeasure.experiment import Procedure, Results, Worker
 
 from photherm.analysis.errors import InputError
+from photherm.analysis.ringdown import fft_amplitudes
 from photherm.drivers.errors import InstrumentError
 from photherm.files import open_run
+from photherm.files.arrays import Arrays
+from photherm.files.points import Points
 from photherm.procedures import Background, Ptir, Runner, analyze
 from photherm.procedures.events import Analysed
+from photherm.procedures.ptir_stage import KappaStage
 from support.runs import SMALL, bench_in, run_with, small_ptir, wait_until
 
 
@@ -46,7 +51,10 @@ def test_each_point_has_its_row_and_its_ring_down(finished):
     assert spectrum.sum() == 64
     assert "".join(points["polarization"][::16]) == "spspsp"
     traces = xr.open_zarr(finished[1].path / "arrays.zarr")["ringdown_v"].values
-    assert np.corrcoef(traces.std(axis=1), points["mode1_v"][spectrum])[0, 1] > 0.999
+    heights_v = fft_amplitudes(
+        traces, open_run(finished[1].path).arrays.attributes("ringdown_v")["sample_rate_hz"], 175e3
+    )
+    np.testing.assert_allclose(points["mode1_v"][spectrum], heights_v[:, 0], atol=3e-4)
     np.testing.assert_allclose(
         points["signal_v_per_w"][32:64], points["amplitude_v"][32:64] / points["power_w"][:32]
     )
@@ -76,6 +84,67 @@ def test_replay_takes_other_settings_but_not_other_measurements(finished):
     np.testing.assert_allclose(analyze(run.path, estimator="fft").tables["kappa"]["kappa"], kappa, atol=0.05)
     with pytest.raises(InputError, match="step is not a setting"):
         analyze(run.path, step=4)
+
+
+def test_the_live_amplitudes_agree_with_the_final_spectra(finished):
+    runner, run, _ = finished
+    live = run.points["signal_v_per_w"][32:].reshape(2, 2, 16)[1]
+    spectra = runner.results.tables["spectra"]
+    np.testing.assert_allclose(live, [spectra["s"], spectra["p"]], atol=0.03 * spectra["p"].max())
+    assert runner.results.scalars["resonance"]["frequency_hz"] == pytest.approx(175e3, rel=0.01)
+    assert run.points["q"][-8] == pytest.approx(40, rel=0.05)
+
+
+def first_rows(run, rows, **changed):
+    points = Points(run.points.columns)
+    for row in range(rows):
+        points.append({name: changed.get(name, run.points[name])[row] for name in run.points})
+    return replace(run, points=points)
+
+
+def test_each_whole_sweep_is_read_once_and_updates_do_not_change_the_answer(finished, monkeypatch):
+    runner, run, _ = finished
+    spans, read = [], Arrays.read
+
+    def spy(self, name, selection=...):
+        if name == "ringdown_v":
+            spans.append((selection.start, selection.stop))
+        return read(self, name, selection)
+
+    monkeypatch.setattr(Arrays, "read", spy)
+    stage = KappaStage(runner.procedure)
+    for rows in (56, 96, 96):
+        results = stage.update(first_rows(run, rows))
+    assert spans == [(0, 16), (16, 24), (16, 32), (32, 48), (48, 64)]
+    np.testing.assert_equal(results.tables["spectra"], runner.results.tables["spectra"])
+
+
+def test_a_flagged_point_is_left_out_and_live_columns_play_no_part(finished):
+    runner, run, _ = finished
+    flags = run.points["flag"].copy()
+    flags[[39, 71]] = "clipped"
+    changed = first_rows(run, 96, flag=flags, amplitude_v=np.zeros(96), mode1_hz=np.ones(96))
+    spectra, before = (
+        KappaStage(runner.procedure).update(changed).tables["spectra"],
+        runner.results.tables["spectra"],
+    )
+    assert np.flatnonzero(np.isnan(spectra["s"])).tolist() == [7]
+    np.testing.assert_allclose(spectra["p"], before["p"], rtol=1e-3)
+
+
+def test_a_run_warns_as_the_plan_does(finished):
+    (warning,) = [each for each in finished[0].results.warnings if "not linear" in each]
+    assert "% in s at 173" in warning
+
+
+def test_referencing_and_the_inversion_have_settings(finished):
+    runner, run, _ = finished
+    results = analyze(run.path, remove_chip_steps=True, remove_water_lines=True, n_ref_sigma=0.05)
+    assert len(results.scalars["corrections"]) == 4
+    assert (results.tables["spectra"]["s_correction"] == 1).all()
+    assert results.scalars["peak"]["kappa_sigma"] > runner.results.scalars["peak"]["kappa_sigma"]
+    assert analyze(run.path, method="one-scale").scalars["gain_ratio"] == 1
+    assert np.isnan(analyze(run.path, weakest_percent=70).tables["spectra"]["s"][0])
 
 
 def test_kappa_comes_while_the_run_goes_on(bench, out):
