@@ -110,7 +110,8 @@ def _wavenumber(spectrum: Element, channel: Element, count: int) -> Floats:
     if start is not None and points_per_unit:
         return np.linspace(start, start + (count - 1) / points_per_unit, count)
     start, steps = required(spectrum, "StartWavenumber"), max(required(spectrum, "DataPoints") - 1, 1)
-    return start + np.arange(count) * (required(spectrum, "EndWavenumber") - start) / steps
+    step = (required(spectrum, "EndWavenumber") - start) / steps
+    return np.linspace(start, start + step * (count - 1), count)
 
 
 def _add_background(background: Element, found: Collector, auxiliary: bool) -> None:
