@@ -228,10 +228,11 @@ def _contents_of_run(run: "Run") -> "Contents":
 
     spectra, cubes, arrays = [], [], run.arrays
     for name, table in result_tables(run)[0].items():
-        if len(table) > 1:
-            (axis, wavenumber), (quantity, values), *_ = table.items()
-            if axis.startswith("wavenumber") and wavenumber.dtype.kind == values.dtype.kind == "f":
-                spectra.append(Spectrum(wavenumber, values, name, quantity))
+        (axis, wavenumber), *columns = table.items()
+        for column, values in columns if axis.startswith("wavenumber") else ():
+            if "sigma" not in column and wavenumber.dtype.kind == values.dtype.kind == "f":
+                quantity = "amplitude" if column in ("s", "p") else column
+                spectra.append(Spectrum(wavenumber, values, f"{name}.csv: {column}", quantity))
     for name in arrays.names() if "wavenumber" in arrays else ():
         dimensions = _dimensions(run, name)
         if len(dimensions) == 3 and dimensions[-1] == "wavenumber":

@@ -19,6 +19,7 @@ from ..plotting import literal, new_figure, wavenumber_axis
 _MOST_PANELS = 12
 _MOST_LINES = 100
 _LONGEST_LABEL = 40
+_SYMBOLS = {"kappa": "κ", "n": "n"}
 
 Panel = Callable[[Axes], None]
 
@@ -53,7 +54,7 @@ def _short(label: str) -> str:
 
 
 def _value_name(item: Spectrum | Image | Cube | Curve) -> str:
-    name = item.quantity[:1].upper() + item.quantity[1:] or "Value"
+    name = _SYMBOLS.get(item.quantity) or item.quantity[:1].upper() + item.quantity[1:] or "Value"
     return _short(f"{name} ({item.unit})" if item.unit else name)
 
 

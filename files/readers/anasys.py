@@ -97,7 +97,7 @@ def _add_spectrum(spectrum: Element, found: Collector) -> None:
             label if channel is signal else f"{label}: {name}",
             quantity,
             metadata | {"Channel": name, "DataChannel": channel.get("DataChannel", "")},
-            unit[1] if unit else "",
+            unit[1] if unit else "kHz" if channel.get("DataChannel") == "ringfreq" else "",
             position_um=None if x_um is None or y_um is None else (x_um, y_um),
             polarization_deg=polarization_deg,
             auxiliary=channel is not signal,
