@@ -15,6 +15,7 @@ app = typer.Typer(add_completion=False)
 
 _KINDS = {"spectra": "spectrum", "images": "image", "cubes": "cube", "curves": "curve"}
 _ROWS_SHOWN = 40
+_COMPANIONS = ("sigma", "_scatter", "_fit")  # columns of a result table that are not plotted
 _HEADINGS = {
     "number": "#",
     "wavenumber": "cm⁻¹",
@@ -230,7 +231,7 @@ def _contents_of_run(run: "Run") -> "Contents":
     for name, table in result_tables(run)[0].items():
         (axis, wavenumber), *columns = table.items()
         for column, values in columns if axis.startswith("wavenumber") else ():
-            if "sigma" not in column and wavenumber.dtype.kind == values.dtype.kind == "f":
+            if not column.endswith(_COMPANIONS) and wavenumber.dtype.kind == values.dtype.kind == "f":
                 quantity = "amplitude" if column in ("s", "p") else column
                 spectra.append(Spectrum(wavenumber, values, f"{name}.csv: {column}", quantity))
     for name in arrays.names() if "wavenumber" in arrays else ():
