@@ -66,6 +66,8 @@ def _block(item: Spectrum | Curve, origin: dict[str, object] | dict[str, str]) -
     labels |= {"XUNITS": "1/CM" if is_spectrum else "ARBITRARY UNITS", "YUNITS": _y_units(item)}
     labels |= {"XFACTOR": 1, "YFACTOR": 1, "FIRSTX": float(x[0]), "LASTX": float(x[-1]), "NPOINTS": x.size}
     labels["FIRSTY"] = _number(float(values[0]))
+    if x.size == 1:  # Readers would divide by zero to find the step.
+        del labels["LASTX"]
     yield from _labels(labels)
     if _is_even(x, values):
         yield from _labels({"DELTAX": float(x[-1] - x[0]) / (x.size - 1), "XYDATA": "(X++(Y..Y))"})

@@ -134,7 +134,10 @@ def _table(entry: h5py.Group, title: str, table: Columns) -> None:
 
 
 def _array(entry: h5py.Group, array: StoredArray, arrays: list[StoredArray]) -> None:
-    axes = [(name, *(coordinate(array, name, arrays) or (None, ""))) for name in array.dimensions]
+    axes: list[Axis] = []
+    for name in array.dimensions:
+        values, unit = coordinate(array, name, arrays) or (None, "")
+        axes.append((name, values, unit))
     group = _data(entry, array.name, array.name, "data", axes)
     signal = group.create_dataset("data", array.shape, array.dtype, fillvalue=np.nan, **_storage(array.shape))
     for name, value in array.attributes.items():

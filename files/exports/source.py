@@ -1,4 +1,4 @@
-"""What there is to export from a file or a run, and the same as spectra for formats that hold nothing else."""
+"""What there is to export from a file or a run, and its spectra for the formats that hold no more."""
 
 import math
 from collections import Counter
@@ -128,7 +128,7 @@ def _contents_of(tables: dict[str, Columns]) -> Contents:
 
 
 def stacks_of(source: Source) -> tuple[list[Stack], list[str]]:
-    """All the spectra, and a warning of what is left beside them. Of a run's results and arrays, the results."""
+    """The spectra, and a warning of what is left out. A run with results gives those, not its arrays."""
     contents = source.contents
     stacks = [
         Stack(each.wavenumber, 1, partial(list, [each]), each.position_um is not None)
@@ -185,6 +185,13 @@ def _array_stack(array: StoredArray, arrays: list[StoredArray]) -> Stack | None:
                 )
                 x, y = [float(values[at[i]]) for i, values in placing] if len(placing) == 2 else (None, None)
                 position_um = None if x is None or y is None else (x, y)
-                yield Spectrum(wavenumber, block[inner], label, unit=unit, position_um=position_um)
+                yield Spectrum(
+                    wavenumber,
+                    block[inner],
+                    label,
+                    quantity_of(array.key),
+                    unit=unit,
+                    position_um=position_um,
+                )
 
     return Stack(np.sort(wavenumber), math.prod(array.shape[:-1]), spectra, len(placing) == 2)

@@ -12,6 +12,7 @@ import numpy as np
 from ...analysis.spectrum import Floats, Spectrum
 from ..contents import Curve, Image
 from ..errors import FileError
+from ..readers.headings import with_unit
 from .source import Source, Stack, counted, left_out, one_line, stacks_of
 
 Rows = Iterable[Sequence[str | float]]
@@ -60,7 +61,7 @@ def _text(label: str) -> str:
 
 def _heading(item: Spectrum | Curve, number: int) -> str:
     label = one_line(item.label) or f"spectrum {number}"
-    return _text(f"{label} ({item.unit})" if item.unit else label)
+    return _text(with_unit(label, item.unit) if item.unit else label)
 
 
 def _share_axis(axes: Sequence[Floats]) -> bool:

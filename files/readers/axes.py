@@ -17,6 +17,7 @@ _GREATEST_WAVENUMBER = 1e6
 _PER_CM = {"µm": 1e4, "nm": 1e7}
 _UNIT_LINE = re.compile(r"\W*(wave[ _]?[ln]|x[ _-]?(axis)?[ _]?units?)(\D|(?<=cm\W)1|1/cm)*$", re.IGNORECASE)
 _LEAST_POINTS_OF_A_PATTERN = 8
+_X = re.compile(r"x[ _]?\d*( [(\[/].*)?", re.IGNORECASE)
 
 
 def index_column(table: Table) -> int | None:
@@ -42,11 +43,21 @@ def axis_columns(table: Table, candidates: list[int]) -> list[int]:
     ]
     if 0 < len(named) < len(candidates):
         return named
-    first = candidates[0]
+    if (called_x := [each for each in candidates if _X.fullmatch(headings[each])]) and len(called_x) < len(
+        candidates
+    ):
+        return called_x
+    first, last = candidates[0], candidates[-1]
+    if (
+        _is_better_axis(columns[last], columns[first])
+        and is_ordered(columns[first])
+        and not unit_named(headings[first])
+    ):
+        raise InputError("its first and its last column could both be the axis: head one 'wavenumber (cm-1)'")
     if not (
         is_mostly_ordered(columns[first]) or _is_shuffled_grid(columns[first]) or unit_named(headings[first])
     ):
-        ordered = [each for each in (candidates[-1], candidates[1]) if is_ordered(columns[each])]
+        ordered = [each for each in (last, candidates[1]) if is_ordered(columns[each])]
         if ordered and not names_other_axis(headings[first]):
             return ordered[:1]
         axis_unit(headings[first])
@@ -57,13 +68,14 @@ def axis_columns(table: Table, candidates: list[int]) -> list[int]:
     axes = [first]
     for column in candidates[2:-1]:
         alike = bool(headings[first]) and headings[column] == headings[first] != headings[column + 1]
-        if column > axes[-1] + 1 and (alike or _is_like(columns[column], columns[first])):
+        if column > axes[-1] + 1 and (alike or _is_another_axis(columns, column, first)):
             axes.append(column)
     return axes
 
 
 def counts_rows(values: Floats) -> bool:
-    return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+    rising = values if values[0] < values[-1] else values[::-1]
+    return bool(rising[0] in (0, 1) and (np.diff(rising) == 1).all())
 
 
 def is_ordered(values: Floats) -> bool:
@@ -75,7 +87,7 @@ def is_mostly_ordered(values: Floats) -> bool:
     """A laser's chips overlap, and a point may have been added at the end."""
     steps = np.diff(values[~np.isnan(values)])
     against = min(np.count_nonzero(steps > 0), np.count_nonzero(steps < 0))
-    return against <= steps.size // 20 or (against == 1 and steps.size >= 3)
+    return bool(against <= steps.size // 20 or (against == 1 and steps.size >= 3))
 
 
 def is_regular(values: Floats) -> bool:
@@ -91,13 +103,24 @@ def _is_shuffled_grid(values: Floats) -> bool:
     return distinct.size >= max(_LEAST_POINTS_OF_A_PATTERN, 0.75 * values.size) and is_regular(distinct)
 
 
-def _is_like(values: Floats, axis: Floats) -> bool:
-    """Whether a column is another spectrum's axis."""
+def _is_better_axis(values: Floats, other: Floats) -> bool:
+    """Whether it has even steps, and the other has none in wavenumber or in wavelength."""
+    if values.size < _LEAST_POINTS_OF_A_PATTERN or is_regular(other) or is_regular(1 / other):
+        return False
+    return is_ordered(values) and is_regular(values) and np.nanmin(values) >= LEAST_WAVENUMBER
+
+
+def _is_another_axis(columns: Floats, column: int, first: int) -> bool:
+    values, axis = columns[column], columns[first]
     if np.array_equal(values, axis, equal_nan=True):
         return True
-    if np.count_nonzero(~np.isnan(values)) < 3 or not is_mostly_ordered(values):
+    if np.count_nonzero(~np.isnan(values)) < 3 or not (is_mostly_ordered(values) and is_regular(values)):
         return False
-    return is_regular(values) and 0.2 < np.nanmax(values) / np.nanmax(axis) < 5
+    step, first_step = (abs(np.nanmedian(np.diff(each))) for each in (values, axis))
+    overlaps = np.nanmin(values) < np.nanmax(axis) and np.nanmin(axis) < np.nanmax(values)
+    return bool(
+        np.nanmax(values) >= LEAST_WAVENUMBER and (overlaps or np.isclose(step, first_step, rtol=0.01))
+    )
 
 
 def unit_of(table: Table, column: int) -> str:

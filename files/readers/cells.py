@@ -62,11 +62,18 @@ class Grid:
     def place(self, number: int) -> str:
         return f"{'line' if self.separator else 'row'} {number}"
 
-    def fault(self, row: Row, cause: str = "is not a row of numbers like the others") -> InputError:
+    def fault(self, row: Row, cause: str = "") -> InputError:
         if UNCALCULATED in row.cells:
             return InputError(
                 f"{self.place(row.number)} has a formula that was never calculated: "
                 "open the workbook in a spreadsheet program, and save it"
+            )
+        if not cause:
+            is_mixed = len(row.cells) > 1 and all(map(is_number, row.cells))
+            cause = (
+                "mixes up decimal points and commas"
+                if is_mixed
+                else "is not a row of numbers like the others"
             )
         return InputError(f"{self.place(row.number)} {cause}: {self.text(row)[:60]!r}")
 

@@ -10,6 +10,7 @@ from functools import partial
 from ...analysis.errors import InputError
 from .cells import Cell, Grid, ends_of, is_meant_as_number, is_number, require_cells
 
+MAX_LINE_CHARACTERS = 10_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -46,6 +47,8 @@ def grid_of(content: bytes) -> Grid:
             lines.append(
                 _REMARK.sub("", line) if line[0].isdigit() and ("#" in line or "/" in line) else line
             )
+    if max(map(len, lines), default=0) > MAX_LINE_CHARACTERS:
+        raise InputError(f"it has a line of more than the limit of {MAX_LINE_CHARACTERS:,} characters")
     cut = bool(lines) and text.endswith(lines[-1])
     choices = _SEPARATORS if 2 * text.count("\t") > len(lines) else _SEPARATORS[1:]
     if declared and declared[1] in _SEPARATORS:

@@ -30,8 +30,9 @@ _QUANTITIES = {
 }
 # The columns that photherm's own result tables keep beside a result, and other people's error bars.
 _COMPANION = re.compile(
-    r"(^|[ _])(sigma|scatter|std|stdev|sd|err|error|uncertainty)(_\d+)?$|_fit(_\d+)?$|^expected_"
+    r"(^|[ _])(sigma|scatter|std|stdev|sd|err|error|uncertainty)(_\d+)?$|_fit(_\d+)?$|^(expected|baseline|residual)_"
 )
+_UNIT_AFTER_SLASH = re.compile(r"(.+) / (?:\((.+)\)|(\S+))")
 _UNIT_IN_BRACKETS = re.compile(r"(.*?) ?[(\[]([^()\[\]]{1,16})[)\]]")
 _VALUE_UNIT = re.compile(r"([µμumnk]?(V|W|m|Hz)|[µμumnp]A|%[TR]?|a\.? ?u\.?|arb\..*|deg|°|rad|counts)(/\w+)?")
 _GUARD = re.compile(r"""(?:^|(?<=[,;]))'(?=['" ]*[=+\-@])""")
@@ -95,15 +96,23 @@ def quantity_of(heading: str) -> str:
 
 
 def is_companion(heading: str) -> bool:
-    return bool(_COMPANION.search(_folded(label_and_unit(heading)[0])))
+    return bool(_COMPANION.search(_folded(label_and_unit(heading)[0]).partition(" (")[0]))
 
 
 def label_and_unit(heading: str) -> tuple[str, str]:
-    """ "signal (mV)" has a unit, and "film (annealed)" has none."""
+    """A unit after a slash leaves the label. One in brackets stays, as the user will pick by what they see."""
+    match = _UNIT_AFTER_SLASH.fullmatch(heading) if len(heading) < 500 else None
+    if match and (match[2] or _VALUE_UNIT.fullmatch(match[3])):
+        return match[1], match[2] or match[3]
     match = _UNIT_IN_BRACKETS.fullmatch(heading[:200])
-    if match and match[1] and _VALUE_UNIT.fullmatch(match[2]):
-        return match[1], match[2]
+    if match and _VALUE_UNIT.fullmatch(match[2]):
+        return heading, match[2]
     return heading, "%" if heading.startswith("%") else ""
+
+
+def with_unit(label: str, unit: str) -> str:
+    """The heading that `label_and_unit` takes apart again."""
+    return f"{label} / {unit}" if unit.isalpha() and _VALUE_UNIT.fullmatch(unit) else f"{label} / ({unit})"
 
 
 def as_typed(label: str) -> str:

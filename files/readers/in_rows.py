@@ -12,7 +12,17 @@ from ...analysis.errors import InputError
 from ...analysis.spectrum import Floats, Spectrum
 from .. import limits
 from . import axes
-from .cells import Cell, Grid, decimal_mark, is_gap, is_number, number, numeric_rows, require_cells
+from .cells import (
+    Cell,
+    Grid,
+    decimal_mark,
+    is_gap,
+    is_meant_as_number,
+    is_number,
+    number,
+    numeric_rows,
+    require_cells,
+)
 from .headings import as_typed, axis_unit, names_axis, names_other_axis, quantity_of, unit_named
 from .table_checks import require_whole_end
 
@@ -58,7 +68,7 @@ def spectra_in_rows(grid: Grid) -> tuple[Spectrum, ...] | None:
         cells = list(row.cells[heading.start : heading.stop])
         if not spectra and all(_TYPE_OR_ROLE.fullmatch(str(cell)) for cell in cells):
             continue
-        if str(row.cells[0]).startswith("#") and not any(map(is_number, cells)):
+        if _is_remark(row.cells):
             continue
         if grid.separator and (len(cells) < wavenumber.size or any(row.cells[len(heading.cells) :])):
             raise grid.fault(
@@ -79,11 +89,22 @@ def spectra_in_rows(grid: Grid) -> tuple[Spectrum, ...] | None:
     return tuple(spectra) or None
 
 
+def _is_remark(cells: Sequence[Cell]) -> bool:
+    if str(cells[0]).startswith("# ") and len(cells) <= _LEAST_UNNAMED_POINTS:
+        return True
+    return not any(is_meant_as_number(cell) or (cell != "" and is_gap(cell)) for cell in cells)
+
+
 def _heading(grid: Grid) -> _Heading | None:
     """The first row with a run of numbers, if they are in order."""
     for index, row in enumerate(islice(grid, _ROWS_ABOVE)):
         if not numeric_rows([row.cells]) or str(row.cells[0]).startswith("# "):
             continue
+        above = [str(cell) for cell in grid[index - 1].cells if cell != ""] if index else []
+        if len(above) == len(row.cells) and any(map(names_axis, above)):
+            return None
+        if grid.separator == " " and str(row.cells[1]).startswith(("(", "[")):
+            row = row._replace(cells=[f"{row.cells[0]} {row.cells[1]}", *row.cells[2:]])
         below = [each.cells for each in islice(grid, index, index + _ROWS_COMPARED)]
         decimal, _ = decimal_mark(below)
         values = [number(cell, decimal) for cell in row.cells]
@@ -102,12 +123,13 @@ def _heading(grid: Grid) -> _Heading | None:
 def _is_axis_row(grid: Grid, heading: _Heading) -> bool:
     axis, corner = heading.axis, heading.corner
     rows = [row.cells for row in islice(grid, heading.index + 1, heading.index + 1 + _ROWS_COMPARED)]
+    rows = [cells for cells in rows if "continuous" in cells or not _is_remark(cells)]
     if not rows or (axis.max() < axes.LEAST_WAVENUMBER and not (unit_named(corner) and names_axis(corner))):
         return False
     names = [str(cell) for cell in (*heading.cells[: heading.start], *heading.cells[heading.stop :])]
     if "continuous" in rows[0] or {"label", "map_x"} & set(names):
         return True
-    if axes.counts_rows(axis) or any(names_axis(str(cells[0])) for cells in rows):
+    if axis.min() < 0 or axes.counts_rows(axis) or any(names_axis(str(cells[0])) for cells in rows):
         return False
     rows = numeric_rows(rows) or rows
     if heading.start > 1 and not any(names):
@@ -124,6 +146,8 @@ def _is_axis_row(grid: Grid, heading: _Heading) -> bool:
 def _starts_a_row(across: Floats, below: Floats) -> bool:
     """Whether the table's first number is more like those beside it than like those below it."""
     if across.size < _LEAST_UNNAMED_POINTS or not below.size or not axes.is_regular(across):
+        return False
+    if across.size <= min(below.size, _MOST_NUMERIC_LABELS):
         return False
     is_nearer = abs(across[1] - across[0]) < abs(below[0] - across[0])
     return bool(is_nearer) and (below.size == 1 or not axes.is_regular(np.append(across[0], below)))

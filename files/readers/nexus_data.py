@@ -71,14 +71,12 @@ def _groups(group: h5py.Group, seen: set[Any], depth: int, budget: limits.Budget
     """Each once, even where links lead in a circle."""
     limits.require_nesting(depth)
     for name in sorted(group):
-        if isinstance(group.get(name, getlink=True), h5py.HardLink) and isinstance(
-            item := group[name], h5py.Group
-        ):
-            if item.id not in seen:
-                seen.add(item.id)
-                budget.spend(0)
-                yield item
-                yield from _groups(item, seen, depth + 1, budget)
+        item = group[name] if isinstance(group.get(name, getlink=True), h5py.HardLink) else None
+        if isinstance(item, h5py.Group) and item.id not in seen:
+            seen.add(item.id)
+            budget.spend(0)
+            yield item
+            yield from _groups(item, seen, depth + 1, budget)
 
 
 def _member(group: Any, name: str, links: int = 0) -> Any:
@@ -148,7 +146,7 @@ def _add_group(group: h5py.Group, found: Collector) -> None:
     )
     # Before 2014 the signal marked itself.
     signals = _names(group, "signal") or [
-        name for name in group if str(attributes(_member(group, name)).get("signal")) == "1"
+        name for name in map(str, group) if str(attributes(_member(group, name)).get("signal")) == "1"
     ]
     if not signals:
         found.warnings.append(f"the group {group.name} is left out, as it names no signal")

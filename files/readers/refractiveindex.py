@@ -29,7 +29,7 @@ def n_and_k(content: bytes) -> list[Spectrum]:
     limits.require_size(len(content), _MAX_BYTES)
     try:
         # This loader builds nothing but text, lists and mappings.
-        entries = yaml.load(decode(content), yaml.BaseLoader)["DATA"]
+        entries = yaml.load(decode(content).replace("\xa0", " ").expandtabs(), yaml.BaseLoader)["DATA"]
         if len(entries) > 2:
             raise InputError("it has more than two sets of data")
         with np.errstate(all="ignore"):

@@ -2,6 +2,7 @@
 
 import math
 import re
+from array import array
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -13,7 +14,7 @@ from ...analysis.spectrum import Floats
 from . import cells as reading
 from .cells import Cell, Grid, Row, is_gap, is_meant_as_number, is_number, number
 from .delimited import grid_of, split
-from .headings import NoSpectrumError, as_typed, is_unit, names_axis
+from .headings import NoSpectrumError, as_typed, is_unit, names_axis, unit_named, with_unit
 from .table_checks import Block, require_one_reading, require_whole_rows
 
 _COMMENT = ("#", ";", "%", "!", "//")
@@ -23,6 +24,7 @@ _SPACED_HEADING = re.compile(r"\S+(?:\s+(?:[(\[][^)\]]{0,40}[)\]]|/ \S+|in \S+))
 _THOUSANDS_ONLY = re.compile(r"[-+−]?\d{1,3}[.,]\d{3}")
 _HEADING_ROWS = 8
 _STRAY_ROWS = 3
+MAX_OTHER_ROWS = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,12 +70,12 @@ def tables_of(grid: Grid) -> list[Table]:
                 raise grid.fault(row)
         if below is not footer and not _heads_a_table(below):
             raise grid.fault(next(row for row in below if not _is_comment(row.cells)))
-        headings = _headings(grid, block.above, filled, columns)
+        headings = _headings(grid, [] if _ends_in_setting(grid, block) else block.above, filled, columns)
         require_whole_rows(grid, block, filled)
         require_one_reading(grid, block, columns, decimal, doubtful)
         preamble = tuple(grid.text(row)[:500] for row in block.above)
         places = tuple(column + 1 for column in filled)
-        row_numbers = np.asarray(grid.numbers)[np.asarray(block.indices)].tolist()
+        row_numbers = array("l", map(grid.numbers.__getitem__, block.indices))
         word = grid.place(0).split()[0]
         tables.append(Table(columns[filled], headings, preamble, places, row_numbers, word))
     return tables
@@ -92,12 +94,16 @@ def _column_kinds(sample: list[Sequence[Cell]]) -> tuple[set[int], set[int]]:
 
 def _blocks(grid: Grid, decimal: str, numeric: set[int], wordy: set[int]) -> Iterator[Block]:
     """Each unbroken run of rows of numbers, and last an empty one with the footer above it."""
-    block, comments, count = Block(), [], 0
+    block, comments, count, others = Block(), [], 0, 0
     thousands = "," if decimal == "." else "."
     for index, row in enumerate(grid):
         reading.require_cells(count := count + len(row.cells))
         values = _values(row.cells, decimal, numeric, wordy)
         if values is None or (len(values) < 2 and not block.indices):
+            if (others := others + 1) > MAX_OTHER_ROWS:
+                raise NoSpectrumError(
+                    f"it has more than the limit of {MAX_OTHER_ROWS:,} rows that are not numbers"
+                )
             if block.indices and _is_comment(row.cells):
                 comments.append(row)
                 continue
@@ -165,6 +171,19 @@ def _example(grid: Grid, rows: list[Row]) -> str:
     return f"; {grid.place(row.number)} is {grid.text(row)[:60]!r}" if row else ""
 
 
+def _ends_in_setting(grid: Grid, block: Block) -> bool:
+    """Whether a row like "Scans,32" is the last of a list of settings, and not a heading with a numeric label."""
+    settings = [len(row.cells) == 2 and is_number(row.cells[1]) for row in block.above[-2:]]
+    if not settings or not settings[-1]:
+        return False
+    last = block.above[-1]
+    if settings != [True, True] and grid.numbers[block.indices[0]] == last.number + 1:
+        return False
+    if unit_named(str(last.cells[0])) in ("µm", "nm"):
+        raise grid.fault(last, "may be a setting or the heading; put a heading with words above the numbers")
+    return True
+
+
 def _headings(grid: Grid, above: list[Row], filled: list[int], columns: Floats) -> tuple[str, ...]:
     """From the row of names, the rows of units below it, and any row that tells equal names apart."""
     rows = []
@@ -178,10 +197,13 @@ def _headings(grid: Grid, above: list[Row], filled: list[int], columns: Floats) 
             raise grid.fault(
                 row, "has fewer cells than the rows below it; are there commas inside their numbers?"
             )
-        fits = len(cells) > filled[-1] or (not grid.separator and (named or is_unit(cells[-1])))
-        if fits and (grid.separator != " " or len(cells) == len(columns)):
-            rows.append([cells[column] if column < len(cells) else "" for column in filled])
-        elif not grid.separator and len(cells) > 1:
+        if grid.separator == " ":
+            fits = len(cells) == len(columns)
+        elif grid.separator:
+            fits = len(cells) > filled[-1]
+        else:  # A worksheet's row ends at its last filled cell.
+            fits = len(cells) > 1 or named or is_unit(cells[0])
+        if fits:
             rows.append([cells[column] if column < len(cells) else "" for column in filled])
         elif not _is_comment(row.cells):
             rows.clear()
@@ -222,7 +244,7 @@ def _heading_cells(grid: Grid, row: Row, width: int) -> list[str]:
 def _with_unit(heading: str, unit: str) -> str:
     if is_gap(unit) or not heading:
         return heading if is_gap(unit) else unit
-    return f"{heading} {unit}" if unit.startswith(("(", "[")) else f"{heading} ({unit})"
+    return with_unit(heading, unit.strip("()[]"))
 
 
 def _told_apart(headings: list[str], row: list[str]) -> list[str]:

@@ -81,7 +81,7 @@ def _format(cell: str) -> str:
 def require_one_reading(grid: Grid, block: Block, columns: Floats, decimal: str, doubtful: bool) -> None:
     """`doubtful` says that the decimal mark could be a thousands separator as well."""
 
-    def row(position: int) -> Row:
+    def row(position: int | np.integer) -> Row:
         return grid[block.indices[position]]
 
     if np.isinf(columns).any():
@@ -96,6 +96,8 @@ def require_one_reading(grid: Grid, block: Block, columns: Floats, decimal: str,
         if decimal == "." or grid.separator == ";":
             hundreds = whole & (np.abs(columns) >= 100) & (np.abs(columns) < 1000)
             suspect &= (np.abs(columns) < 100) & hundreds.any(axis=1, keepdims=True)
+            for column in np.flatnonzero(suspect.any(axis=1)):
+                suspect[column] &= decimal not in str(row(hundreds[column].argmax()).cells[column])
         if suspect.any():
             raise grid.fault(row(suspect.any(axis=0).argmax()), unclear.format(repr(decimal)))
     if block.grouped:

@@ -104,7 +104,7 @@ def test_the_jcamp_package_reads_ours(exported, spectra):
 
 def test_columns_open_as_quasar_reads_them(exported):
     path = exported(".csv", (Spectrum(X, Y, "κ", unit="µV"), Spectrum(X, [1, np.nan, 3], "b")))
-    assert path.read_bytes().startswith("\ufeffwavenumber (cm-1),κ (µV),b\r\n".encode())
+    assert path.read_bytes().startswith("\ufeffwavenumber (cm-1),κ / µV,b\r\n".encode())
     table = np.loadtxt(path, delimiter=",", skiprows=1, encoding="cp1252")
     np.testing.assert_array_equal(table.T, [X, Y, [1, np.nan, 3]])
 

@@ -50,6 +50,10 @@ def assert_clean(path):
         ",wavenumber,signal\n17,1000,0.5\n18,1250,0.125\n30,2000,-0.25\n",
         ",0,1\n0,1000,0.5\n1,1250,0.125\n2,2000,-0.25\n",
         "0,1\n" + CLEAN,
+        "Scans,32\nTime,12\n" + CLEAN,
+        "2,2000,-0.25\n1,1250,0.125\n0,1000,0.5\n",
+        "y,x\n0.5,1000\n0.125,1250\n-0.25,2000\n",
+        "Wavelength (nm) 10000 8000 5000\nfilm 0.5 0.125 -0.25\nEnd of file\n",
         '"wavenumber" "signal"\n"1" 1000 0.5\n"2" 1250 0.125\n"3" 2000 -0.25\n',
         "No.;Wellenzahl;Signal\n1;1000;0,5\n2;1250;0,125\n3;2000;-0,25\n",
         "sep=;\n1.000,0;0,5\n1.250,0;0,125\n2.000,0;-0,25\n",
@@ -122,6 +126,8 @@ def test_an_empty_cell_is_a_gap(saved):
         ("1000\t0.5\n1002\t1,234\n1004\t0.25\n", "line 2.*thousands"),
         ("1.000;5\n1.002;6\n", "thousands"),
         ("1000.5;0,5\n1002.5;0,25\n", "line"),
+        ("1000;0,5\n1002;0.25\n1004;0,75\n", "line 2 mixes"),
+        ("Scans,32\nWavelength (nm),633\n" + CLEAN, "line 2 may be a setting"),
         ("1000,5,0,05\n1002,5,0,25\n", "decimal commas"),
         ("wavenumber,signal\n1000,5,1,5\n1002,5,2,25\n", "commas inside"),
         ("999.5,0.5\n1,000.5,0.25\n1,001.5,0.75\n", "line 1.*comma"),
@@ -189,6 +195,15 @@ def test_spectra_with_axes_of_their_own(saved, text, labels):
     assert [first.label, second.label] == labels
     assert (first.wavenumber.tolist(), first.values.tolist()) == ([1000, 1002, 1004], [1, 2, 9])
     assert (second.wavenumber.tolist(), second.values.tolist()) == ([1100, 1102, 1104], [3, 4, 5])
+
+
+def test_units_of_values(saved):
+    spectra = read(saved("cm-1,a (mV),b / V,c (annealed)\n1000,1,2,3\n1002,4,5,6\n")).spectra
+    assert [(each.label, each.unit) for each in spectra] == [
+        ("a (mV)", "mV"),
+        ("b", "V"),
+        ("c (annealed)", ""),
+    ]
 
 
 def test_numbers_as_headings_are_labels(saved):
@@ -278,7 +293,7 @@ def test_any_text_gives_spectra_or_our_error(tmp_path_factory, text):
         "wl,n\r\n5,1.4\r\n10,1.5\r\n\r\nwl,k\r\n5,0.3\r\n10,0.1\r\n",
         "wl\tn\n5\t1.4\n10\t1.5\n\nwl\tk\n5\t0.3\n10\t0.1\n",
         "Wellenlänge (nm);n;κ\n5.000;1,4;0,3\n10.000;1,5;0,1\n",
-        "REFERENCES: 'A: b'\nDATA:\n  - type: tabulated nk\n    data: |\n        5 1.4 0.3\n        10 1.5 1e-1\n",
+        "REFERENCES: 'A: b'\nDATA:\n  - type: tabulated nk\n    data: |\n      5 1.4 0.3\n      10 1.5 .1\n",
         "DATA:\n- type: formula 5\n  wavelength_range: 2 12\n  coefficients: 1.45\n"
         "- type: tabulated k\n  data: |\n    5 0.3\n    10 0.1\n",
     ],
