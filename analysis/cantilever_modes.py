@@ -111,7 +111,7 @@ def fit_modes(record: Floats, near: float | None = None) -> list[Mode]:
     # The flanks of a broad mode pass for noise until it has been fitted, so the highest peak gets a trial.
     on_trial = True
     while len(modes) < min(MOST_MODES + 1, length // 16):
-        floor = np.median(magnitude) if on_trial else noise_floor(magnitude)
+        floor = (np.median(magnitude) if modes else 0) if on_trial else noise_floor(magnitude)
         candidates = np.where(magnitude > np.maximum(DETECTION_RATIO * floor, least), magnitude, 0)
         for mode in modes:
             # What an imperfect line shape leaves beside itself is no second mode.

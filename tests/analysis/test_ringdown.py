@@ -113,6 +113,7 @@ def test_broad_and_narrow_modes_are_found(frequency_hz, q):
     traces = np.outer([1, 2], mode(frequency_hz, q) + 0.05 * mode(3.1 * frequency_hz, 60))
     noise = np.random.default_rng(1).normal(0, NOISE_V, traces.shape)
     assert ringdown_amplitudes(traces + noise, RATE_HZ).amplitude == pytest.approx([1, 2], abs=0.03)
+    assert LiveRingdowns().read(traces[0] + noise[0], RATE_HZ).amplitude == pytest.approx(1, abs=0.03)
 
 
 def test_another_mode_can_be_asked_for():
