@@ -10,6 +10,7 @@ from .beam import FILLING_BEAM_MM, beam_diameter_mm, spectrometer_factor
 from .chip import Chip
 
 _PROCESSED = re.compile(r"\b(absorbance|transmittance|reflectance|ratio)\b", re.IGNORECASE)
+_SATURATED = "the {} spectrum has a flat top, so the output was saturated: choose a wider PHILL range"
 RAW_NEEDED = "the method needs the raw single channel"
 
 
@@ -17,7 +18,7 @@ def raw_doubts(name: str, spectrum: Spectrum) -> Iterator[str]:
     if marked := _PROCESSED.search(spectrum.quantity):
         yield f"the {name} spectrum is marked as {marked[0].lower()}, but {RAW_NEEDED}"
     if _has_flat_top(spectrum.values[np.isfinite(spectrum.values)]):
-        yield f"the {name} spectrum has a flat top, so the output was saturated: choose a wider PHILL range"
+        yield _SATURATED.format(name)
 
 
 def chip_doubts(
@@ -31,6 +32,8 @@ def chip_doubts(
             f"the {name} spectrum shows no nitride band at {peak:g} cm⁻¹: check that the LIGHT chip's file "
             "is not swapped with it, and that it is not already an absorbance or a ratio"
         )
+    elif _is_squared_off(raw, peak):
+        yield _SATURATED.format(name)
     elif abs(raw.at(peak) - 1) < 2e-4 and np.nanmax(raw.values) < 1.02:
         yield f"the {name} spectrum is 1 at the nitride peak, like a normalized ratio, but {RAW_NEEDED}"
     elif _clearly_above(raw.values[brightness < 0.01] / raw.at(peak), 0.02) or _rises_in_the_dim(
@@ -69,6 +72,15 @@ def _has_flat_top(values: Floats) -> bool:
     reach = max(top.size // 2, 2)
     beside = values[max(top[0] - reach, 0) : top[-1] + reach + 1]
     return bool(beside.min() < 0.995 * values.max())
+
+
+def _is_squared_off(raw: Spectrum, peak: float) -> bool:
+    """Shows a clipped nitride band even under noise: it is nearly as wide at its top as a little below."""
+    near = raw.values[(abs(raw.wavenumber - peak) < 200) & np.isfinite(raw.values)]
+    if near.size < 40:
+        return False
+    top, below = (np.mean(near > share * np.percentile(near, 97)) for share in (0.995, 0.95))
+    return bool(top > 0.75 * below and top > 0.1)
 
 
 def _has_nitride_band(normalized: Spectrum, bright: np.ndarray, peak: float) -> bool:

@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..spectrum import Floats, Spectrum
 from . import equations
 from .analytes import Analyte
+from .checks import RAW_NEEDED
 from .chip import Chip
 from .distortion import Form
 from .fit import Fit, fit_references
@@ -95,7 +96,12 @@ class Corrected:
         # Less what the sample's own absorption at the peak explains.
         drift = fit.background + np.nan_to_num(bands.at(self.chip.nitride_wavenumber)) * self.blank
         size = np.percentile(np.abs(drift[self.light > 0.1 * np.percentile(self.light, 95)]), 97)
-        if size > _LARGEST_BACKGROUND and not self.steps.warnings:
+        if fit.divided_twice and not self.steps.warnings:
+            yield (
+                "the bands fit better without the division by LIGHT, as if the sample were already a "
+                f"ratio or an absorbance, but {RAW_NEEDED}"
+            )
+        elif size > _LARGEST_BACKGROUND and not self.steps.warnings:
             yield (
                 f"apart from the bands, sample and blank differ by {size:.0%} of the nitride peak: check "
                 "that neither is already a ratio or an absorbance, and that the output was not saturated"

@@ -1,6 +1,7 @@
 """Least-squares fit of reference spectra to a blank-corrected spectrum."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,8 @@ class Fit:
     noise: Noise
     misfit: Floats  # the uncertainty of each amount from what the fit leaves beyond noise
     unexplained: float  # the share of the signal, beyond noise, that the references leave
-    weights: Floats
+    divided_twice: bool
+    noise_power: float  # the part of `target`'s sum of squares that is noise
     design: Floats  # the references, weighted and less the background
     target: Floats  # the spectrum, likewise
 
@@ -67,7 +69,7 @@ def fit_references(
         fitted = len(problem.background) + bands.count
         return read_noise(wavenumber, residual / problem.weights, profile, signal, fitted)
 
-    def weights_for(noise: Noise, signal: Floats) -> Floats:
+    def weights_for(noise: Noise, signal: Floats, gas: Any = gas) -> Floats:
         floor = _REFERENCE_ERROR * signal.max() * np.sqrt(profile / np.median(profile))
         # Gas lines that the LIGHT spectrum does not account for count as noise.
         return 1 / np.sqrt(noise.sigma**2 + floor**2 + 3 * gas * noise.excess)
@@ -100,7 +102,11 @@ def fit_references(
     residual = problem.target - amounts @ design
     signal = amounts @ trial.references
     noise = noise_of(problem, residual, signal)
-    strange = float(np.sum(noise.excess * ~gas * weights**2))
+    no_gas = ~gas | (noise.broad & within(wavenumber, WATER))
+    strange = float(np.sum(noise.excess * no_gas * weights_for(noise, signal, False) ** 2))
+    noise_power = power(noise.sigma * weights)
+    # The bands of spectra that were ratios already go as one over the source.
+    left, left_as_ratios = power(residual), problem.misfit(signal / light)
     scattered = np.sqrt(estimators**2 @ noise.excess * points_in(_MISFIT_WIDTH, wavenumber))
     # Gas lines, and bands that nothing explains, all point the same way.
     one_sided = estimators @ np.sqrt(noise.excess)
@@ -116,7 +122,8 @@ def fit_references(
         noise=noise,
         misfit=np.hypot(scattered, one_sided),
         unexplained=strange / (strange + power(amounts @ design) + 0.05 * wavenumber.size),
-        weights=weights,
+        divided_twice=left - left_as_ratios > max(4 * price * left, 0.4 * (left - noise_power)),
+        noise_power=noise_power,
         design=design,
         target=problem.target,
     )

@@ -21,6 +21,7 @@ _LAGS = 12
 class Noise:
     sigma: Floats  # of each point
     excess: Floats  # the local variance of the residual that noise does not explain
+    broad: NDArray[np.bool_]  # where the residual is large and keeps its sign, unlike among gas lines
     quiet: NDArray[np.bool_]  # the points that hold noise alone
     standardized: Floats  # the residual over sigma; zero where it is not quiet
 
@@ -71,4 +72,5 @@ def read_noise(wavenumber: Floats, residual: Floats, profile: Floats, signal: Fl
     freedom = max(1 - fitted / quiet.size, 0.1)
     level = max(float(np.sqrt(np.mean(scaled[quiet] ** 2) / freedom)), _LEAST_NOISE)
     excess = np.where(local > _EXCESS * level**2, local - level**2, 0) * profile**2
-    return Noise(level * profile, excess, quiet, scaled * quiet / level / np.sqrt(freedom))
+    broad = uniform_filter1d(scaled, window) ** 2 > np.maximum(0.75 * local, (5 * level) ** 2)
+    return Noise(level * profile, excess, broad, quiet, scaled * quiet / level / np.sqrt(freedom))

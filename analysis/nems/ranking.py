@@ -100,14 +100,15 @@ def rank_materials(
     fit = spectrum.fit(trials, form, resolution)
     chosen = _best_mixture(fit)
     weighing, warnings = None, [*spectrum.steps.warnings, *spectrum.doubts(fit)]
-    if chosen:
+    while chosen and weighing is None:
         mixture = [trials[number] for number in chosen]
         weighing = weigh(sample, light, blank, mixture, chip=chip, form=form, resolution=resolution)
+        detected = [number for number, part in zip(chosen, weighing.components, strict=True) if part.detected]
         # The weighing sees only where all of its materials are known.
-        if max(weighing.unexplained, fit.unexplained) > MOST_UNEXPLAINED or not any(
-            part.detected for part in weighing.components
-        ):
-            weighing, chosen = None, []
+        if max(weighing.unexplained, fit.unexplained) > MOST_UNEXPLAINED:
+            detected = []
+        if detected != chosen:
+            weighing, chosen = None, detected
     if weighing is None:
         warnings.append(_why_none(fit, len(analytes)))
     elif lacking := [analytes[number].name for number in chosen if not analytes[number].density_g_per_cm3]:
@@ -127,10 +128,6 @@ def _left(design: Floats, target: Floats) -> float:
     return float(np.sum((target - nonnegative(design, target) @ design) ** 2))
 
 
-def _noise_power(fit: Fit) -> float:
-    return float(np.sum((fit.noise.sigma * fit.weights) ** 2))
-
-
 def _significant(fit: Fit) -> float:
     """The fall in misfit that noise does not bring."""
     return _SIGMAS**2 * fit.noise.points_per_value * _left(fit.design, fit.target) / fit.target.size
@@ -138,14 +135,14 @@ def _significant(fit: Fit) -> float:
 
 def _explained(fit: Fit) -> list[float]:
     total = float(fit.target @ fit.target)
-    beyond_noise = total - min(_noise_power(fit), _left(fit.design, fit.target))
+    beyond_noise = total - min(fit.noise_power, _left(fit.design, fit.target))
     signal = max(beyond_noise, 2 * _significant(fit), 1e-300)
     return [float(np.clip((total - _left(row[None], fit.target)) / signal, 0, 1)) for row in fit.design]
 
 
 def _best_mixture(fit: Fit) -> list[int]:
     """Add the material that helps most while it clearly helps, then drop any that the others replace."""
-    significant, noise = _significant(fit), _noise_power(fit)
+    significant, noise = _significant(fit), fit.noise_power
     total = float(fit.target @ fit.target)
 
     def left(numbers: list[int]) -> float:

@@ -1,16 +1,19 @@
 """Telling a spiked scan from its neighbours."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.fft import rfft
 from scipy.ndimage import median_filter
 
 from ..spectrum import Floats
-from .background import CARBON_DIOXIDE, within
-from .noise import SIGMA_PER_MEDIAN
+from .background import CARBON_DIOXIDE, WATER, within
 
-_SIGMAS = 9.0
+_PEAK_MEDIANS, _RIPPLE_MEDIANS = 13.0, 8.0  # in medians of the difference between two scans
+_WATER_LINES = 4  # so many peaks among the water lines are water
 _WINDOW = 101
 _NOISIER = 4.0
 _DRIFT_PERIOD = 300.0  # cm⁻¹: a slower ripple is drift, which the baseline takes up
@@ -20,7 +23,7 @@ def is_spiked(wavenumber: Floats, scan: Floats, others: Sequence[Floats]) -> boo
     """Whether `scan` has a spike, or a burst of noise, that none of the chip's `others` has.
 
     A spike in the interferogram is a ripple in the spectrum, so the spectrum and its transform are both
-    searched. Changes of gain, baseline and CO₂ do not count.
+    searched. Changes of gain, baseline, water vapour and CO₂ do not count.
     """
     if not np.isfinite(scan).all():
         return True
@@ -40,27 +43,30 @@ def is_spiked(wavenumber: Floats, scan: Floats, others: Sequence[Floats]) -> boo
     def ripples(values: Floats) -> Floats:
         return np.abs(np.asarray(rfft(values * taper))) / np.sqrt(scan.size)
 
-    searched = (
-        (peaks, ~within(wavenumber, CARBON_DIOXIDE), _WINDOW),
-        (ripples, np.arange(scan.size // 2 + 1) > np.ptp(wavenumber) / _DRIFT_PERIOD, _WINDOW // 2),
-    )
-    for view, suspect, window in searched:
-        for other in others:
-            size = view(scan - other)
-            level = np.maximum(median_filter(size, window, mode="reflect"), max(np.median(size), floor))
-            suspect = suspect & (size > _SIGMAS * SIGMA_PER_MEDIAN * level)
+    def outliers(view: Callable[[Floats], Floats], medians: float) -> NDArray[np.bool_]:
+        sizes = [view(scan - other) for other in others]
+        size = np.min(sizes, axis=0)
+        level = np.maximum(median_filter(sizes[0], _WINDOW, mode="reflect"), max(np.median(sizes[0]), floor))
         if len(others) == 1:
             # Two scans cannot outvote each other, so the spike must show in this one by itself.
-            suspect = suspect & (view(scan) > 1.5 * view(others[0]))
-        if suspect.any():
-            return True
-    return False
+            return (size > medians * level) & (view(scan) > 1.5 * view(others[0]))
+        # What was already changing among the others, as while the air is purged, is no spike.
+        trend = np.min([view(one - other) for one, other in pairwise(others)], axis=0)
+        return (size > medians * level) & (size > 3 * trend)
+
+    peaked = outliers(peaks, _PEAK_MEDIANS) & ~within(wavenumber, CARBON_DIOXIDE)
+    wet = within(wavenumber, WATER)
+    places = np.unique(wavenumber[peaked & wet] // 20).size
+    rippled = outliers(ripples, _RIPPLE_MEDIANS)[math.ceil(np.ptp(wavenumber) / _DRIFT_PERIOD) :]
+    return bool((peaked & ~wet).any() or 0 < places < _WATER_LINES or rippled.any())
 
 
 def _gain(scan: Floats, other: Floats) -> float:
-    strong = np.abs(other) >= 0.3 * np.percentile(np.abs(other), 98)
-    strong &= other != 0
-    return float(np.median(scan[strong] / other[strong]))
+    """Means over blocks hide a ripple, and their median hides a peak."""
+    starts = np.linspace(0, scan.size, 60, endpoint=False).astype(int)
+    own, theirs = np.add.reduceat(scan, starts), np.add.reduceat(other, starts)
+    strong = np.abs(theirs) > 0.3 * np.percentile(np.abs(theirs), 95)
+    return float(np.median(own[strong] / theirs[strong])) if strong.any() else 1.0
 
 
 def _roughness(values: Floats) -> float:

@@ -76,7 +76,7 @@ def process(
         sample_normalized=normalized.get("sample"),
         blank_normalized=mean_blank,
         corrected=corrected,
-        warnings=tuple(warnings),
+        warnings=tuple(dict.fromkeys(warnings)),
         blanks_normalized=replicates,
     )
 

@@ -20,7 +20,7 @@ from .fit import Fit
 from .results import Budget, Component, Weighing
 
 DETECTION_SIGMAS = 3.0
-MOST_UNEXPLAINED = 0.2
+MOST_UNEXPLAINED = 0.25
 # Rounding sets the limit for noise-free input.
 _LEAST_NOISE_NG = 1e-9
 _FORMS_PART = 0.05  # the difference between equation 1 and its linear form that earns a warning
@@ -311,10 +311,8 @@ def _components(
 
 def _doubts(components: Sequence[Component], fit: Fit, spectrum: Corrected) -> Iterator[str]:
     if fit.amounts.size:
-        # What the fit would leave, were negative masses allowed.
-        left = fit.target - fit.unconstrained @ fit.design
         negative = np.minimum(fit.unconstrained, 0) @ fit.design
-        clear = negative @ negative > 0.3 * (fit.target @ fit.target - left @ left)
+        clear = negative @ negative > 0.3 * (fit.target @ fit.target - fit.noise_power)
         swapped = clear & (fit.unconstrained < -5 * np.maximum(fit.noise.scatter(fit.estimators), 1e-6))
     else:
         swapped = [part.mass_ng < -2 * part.lod_ng for part in components]

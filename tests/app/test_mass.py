@@ -1,7 +1,19 @@
+import csv
+
 import numpy as np
 import pytest
+from scipy.stats import linregress
 
-from support.chips import GRID, POLYMERS, physical_chip, printed_chip, spectra, tabulated_index
+from support.chips import (
+    GRID,
+    POLYMERS,
+    SAMPLE_AREA_CM2,
+    particle_absorptance,
+    physical_chip,
+    printed_chip,
+    spectra,
+    tabulated_index,
+)
 
 
 @pytest.fixture
@@ -103,3 +115,64 @@ def test_opus_files_give_their_sample_single_channel(photherm, real_data):
     command = ["mass", file, "--light", file, "--blank", file, "--material", "polystyrene", "--json"]
     assert "same spectrum" in " ".join(photherm(*command).json["warnings"])
     assert "marked as absorbance" in photherm(*command, "--pick-sample", "absorbance").json["warnings"][0]
+
+
+def test_an_underfilled_membrane_follows_the_guide_and_is_labelled(photherm, files):
+    beam = ["--aperture-mm", 3, "--spectrometer", "invenio"]
+    result = photherm(*files(polystyrene=9), "--material", "polystyrene", *beam, "--json").json
+    area = np.pi * (0.167 * 1.64 * 3 / 2) ** 2
+    factor = (area - 0.108) ** 2 / area / 0.892**2 * result["chip"]["gamma_ir"]
+    assert result["components"][0]["mass_ng"] == pytest.approx(9 * factor, rel=0.002)
+    assert 1 < result["chip"]["gamma_ir"] < 1.57
+    assert "approximation" in result["warnings"][0]
+
+
+def test_mu10_comes_from_a_number_or_from_own_spectra(photherm, files, tmp_path):
+    def mass_ng(*flags):
+        return photherm(*command, *flags, "--json").json["components"][0]["mass_ng"]
+
+    command = files(polystyrene=18)
+    standard, mu10, layer = (tmp_path / f"{name}.csv" for name in ("standard", "mu10", "layer"))
+    photherm(*command, "--material", "polystyrene", "--out", standard)
+    per_cm = particle_absorptance("polystyrene", 1.05e9 * SAMPLE_AREA_CM2, GRID) / np.log(10)
+    np.savetxt(mu10, np.column_stack([GRID, per_cm]))
+    np.savetxt(layer, np.column_stack([GRID, per_cm * 2e-4]))
+    files(polystyrene=9)
+    nine = pytest.approx(9, rel=0.01)
+    assert mass_ng("--mu10", 515, "--band", 1452.75, "--density", 1.05) == nine
+    assert mass_ng("--reference", mu10, "--density", 1.05) == nine
+    assert mass_ng("--reference", layer, "--reference-thickness-um", 2, "--density", 1.05) == nine
+    assert mass_ng("--reference", standard, "--reference-mass-ng", 18) == pytest.approx(9, rel=0.04)
+    assert "thickness" in photherm(*command, "--reference", layer, "--density", 1.05).refusal
+    assert "band" in photherm(*command, "--mu10", 515, "--density", 1.05).refusal
+
+
+def test_without_a_material_the_library_and_own_materials_are_ranked(photherm, files, tmp_path):
+    result = photherm(*files(pet=5), "--json").json
+    assert result["ranking"][0]["material"] == result["components"][0]["material"] == "pet"
+    index = tabulated_index("organic/poly_methyl_methacrylate/Tsuda-BB", GRID + 150)
+    np.savetxt(tmp_path / "mine.txt", np.column_stack([GRID, index.real, index.imag]))
+    lines = photherm(*files(pet=5), "--rank", "--material", tmp_path / "mine.txt").out.splitlines()
+    assert lines[1].split()[:2] == ["100%", "pet"]
+    assert any(line.endswith("mine") for line in lines)
+
+
+def test_a_series_gives_a_table_and_a_calibration_line(photherm, files, tmp_path):
+    known, measured = [2, 5, 10, 15], [1.7, 4.1, 8.3, 11.9]
+    for number, mass_ng in enumerate([*measured, 6]):
+        _, sample, *others = files(polystyrene=mass_ng)
+        sample.rename(tmp_path / f"chip{number}.dpt")
+    (tmp_path / "chip5.dpt").write_text("no numbers", encoding="utf-8")
+    command = ["series", tmp_path, *others, "--material", "polystyrene"]
+    loadings = [f"--known=chip{number}.dpt={mass_ng}" for number, mass_ng in enumerate(known)]
+    result = photherm(*command, *loadings, "--out", tmp_path / "table.csv", "--json").json
+    (line,), peer = result["calibration"], linregress(known, measured)
+    assert [line[key] for key in ("slope", "slope_sigma", "intercept_ng", "intercept_sigma_ng")] == (
+        pytest.approx([peer.slope, peer.stderr, peer.intercept, peer.intercept_stderr], rel=0.005)
+    )
+    with (tmp_path / "table.csv").open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    assert float(rows[4]["calibrated_ng"]) == pytest.approx((6 - peer.intercept) / peer.slope, rel=0.002)
+    assert "cannot read" in rows[5]["warnings"]
+    assert "three chips" in photherm(*command, *loadings[:2]).err
+    assert "not among the chips" in photherm(*command, "--known", "absent.0=1").refusal

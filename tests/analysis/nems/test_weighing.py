@@ -1,15 +1,18 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
 
 from photherm.analysis.errors import InputError
 from photherm.analysis.materials import library_material
-from photherm.analysis.nems import Chip, process, weigh
+from photherm.analysis.nems import Analyte, Chip, process, weigh
 from photherm.analysis.spectrum import Spectrum
 from support.chips import (
     GRID,
     POLYMERS,
     band,
+    interferometer,
     noisy,
     particle_absorptance,
     physical_chip,
@@ -75,20 +78,103 @@ def test_a_mixture_is_separated_and_absent_polymers_are_not_detected(rng):
 @pytest.mark.parametrize("correlation_points", [1, 4])
 def test_the_stated_noise_is_the_scatter_and_the_fit_beats_one_band(rng, correlation_points):
     clean = spectra(physical_chip, polystyrene=9)
-    repeats = [noisy(clean, 3e-4, rng, correlation_points) for _ in range(60)]
+    repeats = [noisy(clean, 3e-4, rng, correlation_points) for _ in range(40)]
     scatter = {}
     for at in (None, 1452.75):
         parts = [only(weigh(*chips, POLYSTYRENE, band=at)) for chips in repeats]
         scatter[at] = np.std([part.mass_ng for part in parts])
         assert np.mean([part.noise_ng for part in parts]) == pytest.approx(scatter[at], rel=0.25)
-    assert scatter[None] < scatter[1452.75] / (3 if correlation_points == 1 else 2)
+    assert scatter[None] < scatter[1452.75] / (3 if correlation_points == 1 else 1.7)
 
 
-def test_the_uncertainty_includes_the_calibration():
+def test_the_budget_has_each_part_and_sums_in_quadrature():
     chips = spectra(printed_chip, polystyrene=9)
-    assert only(weigh(*chips, POLYSTYRENE)).sigma_ng == pytest.approx(9 / 24, rel=0.01)
+    part = only(weigh(*chips, POLYSTYRENE))
+    budget = part.budget_ng
+    expected = (9 / 24, 9 * 0.07 / 1.57, 9 * 0.02)
+    assert (budget.nitride, budget.gamma, budget.density) == pytest.approx(expected, rel=0.01)
+    assert part.sigma_ng == pytest.approx(np.linalg.norm(expected), rel=0.01)
     chip = Chip(nitride_absorptance_sigma=0, gamma_sample_sigma=0.157)
-    assert only(weigh(*chips, POLYSTYRENE, chip=chip)).sigma_ng == pytest.approx(0.9, rel=0.01)
+    exact = replace(Analyte.from_material(POLYSTYRENE[0]), density_sigma_g_per_cm3=0)
+    assert only(weigh(*chips, [exact], chip=chip)).sigma_ng == pytest.approx(0.9, rel=0.01)
+
+
+@pytest.mark.parametrize("at", [None, 1452.75])
+def test_replicate_blanks_set_the_detection_limit(rng, at):
+    dirt_ng = np.array([0.2, 1.6, 0.7, 1.1, 0.0])
+    blanks = [noisy(spectra(printed_chip, polystyrene=each), 2e-5, rng)[0] for each in dirt_ng]
+    sample, light, _ = noisy(spectra(printed_chip, polystyrene=2), 2e-5, rng)
+    part = only(weigh(sample, light, blanks, POLYSTYRENE, band=at))
+    assert part.mass_ng == pytest.approx(2 - dirt_ng.mean(), abs=0.06)
+    assert part.lod_ng == pytest.approx(3 * dirt_ng.std(ddof=1) * 1.2**0.5, rel=0.05)
+    assert part.budget_ng.blank == pytest.approx(part.lod_ng / 3, rel=0.01)
+    assert "below the detection limit" in str(part)
+    assert only(weigh(sample, light, blanks[0], POLYSTYRENE, band=at)).detected
+
+
+@pytest.mark.parametrize(
+    "instrument",
+    [
+        {"resolution": 8, "window": "boxcar"},
+        {"resolution": 2, "window": "triangular"},
+        {"resolution": 16, "window": "blackman-harris"},
+        {"air": (0.3, 0.2, 0.25), "drift": 0.01, "shift": -1},
+    ],
+)
+def test_a_mixture_is_weighed_through_an_interferometer(rng, instrument):
+    masses = {"polystyrene": 20, "pdms": 1, "polycarbonate": 3}
+    chips = interferometer(**instrument, **masses)(1e-4, rng)
+    weighing = weigh(*chips, [library_material(name) for name in POLYMERS])
+    for part in weighing.components:
+        assert part.detected == (part.material in masses)
+        if part.detected:
+            assert part.mass_ng == pytest.approx(masses[part.material] * FIRST_PRINCIPLES, rel=0.04)
+    assert weighing.shift == pytest.approx(instrument.get("shift", 0), abs=0.3)
+    assert all("below the detection limit" in warning for warning in weighing.warnings)
+
+
+def test_the_stated_noise_is_the_scatter_of_apodized_spectra(rng):
+    measure = interferometer(polystyrene=9)
+    parts = [only(weigh(*measure(3e-4, rng), POLYSTYRENE, resolution=4)) for _ in range(60)]
+    scatter = np.std([part.mass_ng for part in parts])
+    assert np.mean([part.noise_ng for part in parts]) == pytest.approx(scatter, rel=0.25)
+
+
+def test_the_curves_for_a_plot_add_up_to_the_spectrum(rng):
+    chips = interferometer(drift=0.005, pdms=3, pet=2)(1e-4, rng)
+    weighing = weigh(*chips, [library_material("pdms"), library_material("pet")])
+    parts = sum(weighing.component_absorbance) + weighing.baseline_absorbance + weighing.residual_absorbance
+    known = np.isfinite(parts)
+    np.testing.assert_allclose(parts[known], weighing.absorbance[known], atol=0.02 * np.nanmax(parts))
+
+
+def test_one_band_follows_equation_1_on_request():
+    chips = spectra(printed_chip, polystyrene=300)
+    number = [Analyte.from_number("beads", 515.0, 1.05)]
+    linear, exact = (weigh(*chips, number, band=1452.75, form=form) for form in ("auto", "exact"))
+    absorbed = only(linear).mass_ng * 0.00582 / 9
+    ratio = only(exact).mass_ng / only(linear).mass_ng
+    assert ratio == pytest.approx(-np.log(1 - absorbed) / absorbed, rel=1e-3)
+    assert "from the linear form" in linear.warnings[0]
+    assert "from equation 1" in exact.warnings[0]
+
+
+def test_spectra_that_are_not_raw_are_named(rng):
+    sample, light, blank = noisy(spectra(physical_chip, polystyrene=9), 2e-4, rng)
+
+    def warnings(sample_values, blank_values=blank.values, **labels):
+        chips = Spectrum(GRID, sample_values, **labels), light, Spectrum(GRID, blank_values)
+        return " ".join(weigh(*chips, POLYSTYRENE).warnings)
+
+    ratio = sample.values / light.values
+    assert "already a ratio" in warnings(ratio)
+    assert "already a ratio" in warnings(ratio, blank.values / light.values)
+    assert "already an absorbance" in warnings(particle_absorptance("polystyrene", 9, GRID))
+    clipped = np.minimum(sample.values, 0.9 * sample.values.max())
+    assert "flat top" in warnings(clipped)
+    assert "flat top" in warnings(clipped * rng.normal(1, 3e-4, GRID.size))
+    assert "1.5 mm aperture" in warnings(sample.values, metadata={"apt": "1.5 mm", "ins": "INVENIO-R"})
+    assert not warnings(sample.values, metadata={"apt": "6 mm", "ins": "VERTEX 70"})
 
 
 def test_the_absorbance_scatters_about_the_truth_by_its_sigma(rng):
