@@ -2,6 +2,7 @@
 
 from .alignment import align
 from .fitting import invert_single, invert_sp
+from .preparing import prepare
 from .result import Inversion
 
-__all__ = ["Inversion", "align", "invert_single", "invert_sp"]
+__all__ = ["Inversion", "align", "invert_single", "invert_sp", "prepare"]

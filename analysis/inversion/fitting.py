@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..spectrum import Floats
 from .known import Illumination, Known, checked, numbers
+from .preparing import wait_until_prepared
 from .result import Inversion
 
 
@@ -114,6 +115,7 @@ def _invert(wavenumber: Floats, known: Known, shape: tuple[int, ...]) -> Inversi
     # Numba takes a moment to load, which only those who invert should wait for.
     from .rows import fit_rows
 
+    wait_until_prepared()
     fitted = fit_rows(known)
     result = Inversion(
         wavenumber=wavenumber.copy(),
