@@ -23,3 +23,11 @@ def demo_procedures(folder: Path, rig: str) -> list[Measurement]:
         check_unused(folder / procedure.name)
         procedure.rig, procedure.out = rig, str(folder / procedure.name)
     return procedures
+
+
+def watchable_procedures(folder: Path) -> list[Measurement]:
+    """For the window, in about a minute and a half: less background, and more to see settle."""
+    ptir, nems = demo_procedures(folder, "sim-paced")
+    ptir.set_parameters({"step": 4, "repeats": 4})
+    nems.set_parameters({"scans": 10, "coadditions": 5})
+    return [ptir, nems]

@@ -8,7 +8,7 @@ from pathlib import Path
 from ..simulators import BenchSettings, SimulatedBench
 
 # Slow enough to watch, and quick enough to see the end.
-_WATCHABLE_SPEED = 25.0
+_WATCHABLE_SPEED = 40.0
 
 
 @contextmanager

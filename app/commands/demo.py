@@ -15,13 +15,15 @@ def demo(
     out: Annotated[
         Path | None, typer.Option(help="Folder for the two runs. By default a new one under 'runs'.")
     ] = None,
-    no_window: Annotated[bool, typer.Option("--no-window", help="Stay in the terminal, as --json does.")] = False,
+    no_window: Annotated[
+        bool, typer.Option("--no-window", help="Stay in the terminal, as --json does.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Measure 500 nm of PMMA and 9 ng of polystyrene on the simulated bench."""
     from ...procedures.runner import unused_folder
     from ..console_run import run_in_terminal
-    from ..demo import demo_procedures
+    from ..demo import demo_procedures, watchable_procedures
 
     folder = out or unused_folder("demo")
     if not (no_window or as_json):
@@ -30,7 +32,7 @@ def demo(
         if not (obstacle := why_no_window()):
             from ..window.launch import show_demo
 
-            raise typer.Exit(show_demo(demo_procedures(folder, "sim-paced")))
+            raise typer.Exit(show_demo(watchable_procedures(folder)))
         note(f"Staying in the terminal: {obstacle}")
     procedures = demo_procedures(folder, "sim")
     outcomes = {procedure.name: run_in_terminal(procedure, as_json=as_json) for procedure in procedures}

@@ -1,9 +1,14 @@
 """The shown run's results again, with another thickness or material."""
 
+from concurrent.futures import Future
+
 from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
 from ...analysis.errors import InputError
-from ...procedures import Measurement
+from ...procedures import Measurement, Results
+from ...procedures.reporting import write_reports
+from ...procedures.runner import describe
+from ...procedures.threads import in_background
 from .form import Form
 from .measure_panel import scrolling
 from .source import Source
@@ -15,6 +20,7 @@ class AnalysisPanel(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.form: Form | None = None
+        self._saving: Future[list[str]] | None = None
         self._source: Source | None = None
         self._forms: dict[type[Measurement], Form] = {}
         self.about, self.note = text_label("", "muted", wrap=True), text_label(wrap=True)
@@ -41,12 +47,20 @@ class AnalysisPanel(QWidget):
         self.save.clicked.connect(self._save)
         self._take(None)
 
+    @property
+    def is_saving(self) -> bool:
+        return self._saving is not None
+
     def refresh(self, source: Source | None) -> None:
         if source and not (source.run and source.procedure):
             source = None
         if source is not self._source:
             self._take(source)
-        self.save.setEnabled(bool(source and source.unsaved and not (source.is_analysing or source.is_live)))
+        if self._saving and self._saving.done():
+            self._end_saving(*self._saved, self._saving)
+            self._saving = None
+        ready = source and not (source.is_analysing or source.is_live or self._saving)
+        self.save.setEnabled(bool(source and ready and source.unsaved and source.results.tables))
 
     def _take(self, source: Source | None) -> None:
         self._source, self.form = source, None
@@ -86,14 +100,22 @@ class AnalysisPanel(QWidget):
             self._apply()
 
     def _save(self) -> None:
-        if (source := self._source) and source.path:
-            try:
-                source.results.save(source.path)
-            except InputError as error:
-                self._say(sentence(str(error)), "wrong")
-            else:
-                source.unsaved = False
-                self._say("The results in the run folder are replaced.")
+        if (source := self._source) and (run := source.run):
+            results = source.results
+
+            def save() -> list[str]:
+                results.save(run.path)
+                return write_reports(run, results)
+
+            self._saving, self._saved = in_background(save), (source, results)
+            self._say("Saving…")
+
+    def _end_saving(self, source: Source, results: Results, outcome: Future[list[str]]) -> None:
+        if error := outcome.exception():
+            self._say(sentence(describe(error)), "wrong")
+        else:
+            source.unsaved = source.results is not results
+            self._say(" ".join(["The results in the run folder are replaced.", *outcome.result()]))
 
     def _say(self, text: str, kind: str = "muted") -> None:
         self.note.setText(text)

@@ -23,7 +23,7 @@ class Curve:
     x: Floats
     y: Floats
     colour: str = BLUE
-    style: Literal["line", "dashed", "dots"] = "line"
+    style: Literal["line", "dashed", "dots", "filled"] = "line"
     spread: Floats | None = None
     in_legend: bool = True
 

@@ -82,6 +82,8 @@ class Desk:
                     return known
                 self.sources[self.sources.index(known)] = source
                 return source
+        if any(known.name == source.name for known in self.sources):
+            source.name = f"{source.path.resolve().parent.name}/{source.name}"
         self.sources.append(source)
         return source
 
@@ -133,8 +135,7 @@ class Desk:
             self._off_after_run = False
         if not (self.is_busy or self.held or self.doubts) and (waiting := self.waiting):
             job = self.current = waiting[0]
-            rig = job.rig
-            job.on_emission = lambda state: self._heard(rig, state)
+            job.on_emission = lambda state, job=job: self._heard(job.rig, state)
             job.start()
 
     def _doubted_runs(self) -> list[RunFolder]:

@@ -12,11 +12,13 @@ from ...analysis.spectrum import Floats
 from .curves import Curve, Span, extent, thinned
 
 # Smoothing a longer line takes too long.
-_MOST_SMOOTH_POINTS = 1200
+_MOST_SMOOTH_POINTS = 2000
 _DOT_RADIUS = 3.5
 
 
 class Axis(pg.AxisItem):
+    whole_numbers = False
+
     def __init__(self, side: str) -> None:
         super().__init__(side, maxTickLength=4)
         self.enableAutoSIPrefix(False)
@@ -24,6 +26,21 @@ class Axis(pg.AxisItem):
         if side == "bottom":
             self.setStyle(hideOverlappingLabels=12)
         self.setTickDensity(1.2)
+
+    def tickSpacing(self, minVal: float, maxVal: float, size: float) -> list[tuple[float, float]]:
+        levels = super().tickSpacing(minVal, maxVal, size)
+        return [(math.ceil(step), offset) for step, offset in levels] if self.whole_numbers else levels
+
+    def logTickValues(
+        self, minVal: float, maxVal: float, size: float, stdTicks: Any
+    ) -> list[tuple[float, list[float]]]:
+        """As many round numbers as there is room for."""
+        low, high = max(minVal, -300), min(maxVal, 300)
+        pixels_per_decade = size / max(high - low, 1e-9)
+        factors = range(1, 10) if pixels_per_decade > 900 else (1, 2, 5) if pixels_per_decade > 170 else (1,)
+        decades = range(math.floor(low), math.ceil(high) + 1, math.ceil(40 / max(pixels_per_decade, 1)))
+        ticks = (decade + math.log10(factor) for decade in decades for factor in factors)
+        return [(1.0, [tick for tick in ticks if low <= tick <= high])]
 
     def tickStrings(self, values: Any, scale: float, spacing: float) -> list[str]:
         if self.logMode:
@@ -42,7 +59,7 @@ class Drawn:
     They are reused rather than freed, since the garbage collector may run in any thread.
     """
 
-    def __init__(self, box: pg.ViewBox) -> None:
+    def __init__(self, box: pg.ViewBox, depth: int) -> None:
         self.curve: Curve | None = None
         self.spans: tuple[Span | None, Span | None] = (None, None)
         self.is_light = True
@@ -52,6 +69,8 @@ class Drawn:
         self.band.setPen(pg.mkPen(None))
         for item in (self.band, self.line):
             box.addItem(item, ignoreBounds=True)
+        self.line.setZValue(-depth)
+        self.band.setZValue(-1000 - depth)
 
     def hide(self) -> None:
         self.curve, self.spans, self.is_light = None, (None, None), True
@@ -63,6 +82,8 @@ class Drawn:
         kept = thinned(curve.x, curve.y, columns, within)
         x, y = np.asarray(curve.x[kept], dtype=float), np.asarray(curve.y[kept], dtype=float)
         edges = [] if curve.spread is None else [y - curve.spread[kept], y + curve.spread[kept]]
+        if curve.style == "filled":
+            edges = [0 * y, y]
         if log:
             x, y, *edges = (np.log10(np.where(each > 0, each, np.nan)) for each in (x, y, *edges))
         finite = np.isfinite(x + y)
@@ -80,7 +101,7 @@ class Drawn:
             self.line.setPath(pg.arrayToQPath(x, y, connect="finite") if finite.any() else QPainterPath())
         self.band.setVisible(bool(edges))
         if edges:
-            colour.setAlpha(70)
+            colour.setAlpha(130 if curve.style == "filled" else 70)
             self.band.setBrush(colour)
             self.band.setPath(_between(x, *edges))
 

@@ -14,6 +14,7 @@ from .curves import Curve, Span
 FILTERS = "PNG image (*.png);;SVG drawing (*.svg);;PDF (*.pdf);;The numbers (*.csv)"
 _LINES = {
     "line": {"linewidth": 1.0},
+    "filled": {"linewidth": 0.6},
     "dashed": {"linewidth": 1.0, "linestyle": "--"},
     "dots": {"linestyle": "none", "marker": "o", "markersize": 4},
 }
@@ -51,7 +52,9 @@ def export_curves(path: Path, frame: Frame, curves: Sequence[Curve]) -> None:
     figure, (axes,) = new_figure(size_in=(7.5, 4.5))
     for curve in curves:
         axes.plot(curve.x, curve.y, color=curve.colour, label=literal(curve.name), **_LINES[curve.style])
-        if curve.spread is not None:
+        if curve.style == "filled":
+            axes.fill_between(curve.x, curve.y, color=curve.colour, alpha=0.4, linewidth=0)
+        elif curve.spread is not None:
             low, high = curve.y - curve.spread, curve.y + curve.spread
             axes.fill_between(curve.x, low, high, color=curve.colour, alpha=0.25, linewidth=0)
     if frame.log:
@@ -59,7 +62,7 @@ def export_curves(path: Path, frame: Frame, curves: Sequence[Curve]) -> None:
     axes.set(title=literal(frame.title), xlabel=literal(frame.x_label), ylabel=literal(frame.y_label))
     axes.set(xlim=frame.x_span, ylim=frame.y_span)
     if sum(bool(curve.name) for curve in curves) > 1:
-        axes.legend(frameon=False, loc="upper right")
+        figure.legend(frameon=False, loc="outside lower center", ncols=3)
     save_figure(figure, path)
 
 

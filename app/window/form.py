@@ -130,7 +130,7 @@ class Field:
 
 
 class Form(QWidget):
-    entered = Signal()
+    edited, entered = Signal(), Signal()
 
     def __init__(self, parameters: Mapping[str, Parameter]) -> None:
         super().__init__()
@@ -179,6 +179,7 @@ class Form(QWidget):
         grid.addWidget(field.error, row + 1, 0, 1, 3)
         if isinstance(editor, QLineEdit):
             editor.editingFinished.connect(lambda: self._check(field))
+            editor.textEdited.connect(self.edited)
             editor.returnPressed.connect(self.entered)
             editor.textChanged.connect(self._show_fields)
         elif isinstance(editor, QComboBox):

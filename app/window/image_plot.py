@@ -1,6 +1,7 @@
 """A map, with its colour scale."""
 
 import html
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,7 @@ class ImagePlot(Plot):
         )
         self._scale.setImageItem(self._pixels, insert_in=self.item)
         self._scale.axis.enableAutoSIPrefix(False)
-        self._scale.axis.setWidth(62)
+        self._scale.axis.setWidth(52)
 
     def draw_image(self, title: str, quantity: str, image: Floats | None, x: Floats, y: Floats) -> None:
         if quantity != self.quantity:
@@ -84,11 +85,11 @@ class ImagePlot(Plot):
             f"x = {self._x[pixel[1]]:.4g} µm,  y = {self._y[pixel[0]]:.4g} µm      {self.quantity}: {value}"
         )
 
-    def export(self, path: Path) -> None:
+    def exporter(self) -> Callable[[Path], None]:
         if self.image is None or self._levels is None:
-            super().export(path)
-        else:
-            export_image(path, self.frame(), self.image, self._x, self._y, self._levels, self.quantity)
+            return super().exporter()
+        shown = self.frame(), self.image, self._x, self._y, self._levels, self.quantity
+        return lambda path: export_image(path, *shown)
 
     def _frame_image(self) -> None:
         if hasattr(self, "_pixels") and self._x.size and not self._zoomed:

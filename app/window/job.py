@@ -68,7 +68,7 @@ class Job(Source):
         except Exception as error:  # noqa: BLE001 - shown as the reason why it did not start
             self._end(error)
         else:
-            self.control = runner.control
+            self.control, self.rig = runner.control, runner.procedure.rig
             self._outcome = in_background(runner.run, "photherm-window-run")
 
     def ask(self, action: str, text: str, question: str = "") -> str:
@@ -161,6 +161,7 @@ class Job(Source):
         self.revision += 1
         if isinstance(outcome, Run):
             self.run, self.status, self.fault = outcome, outcome.record.status, outcome.record.reason
+            self._stale = self.settings is not None
             if outcome.record.laser_off == "NOT CONFIRMED":
                 self.on_emission("unknown")
         elif isinstance(outcome, Interrupted):

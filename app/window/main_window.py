@@ -92,7 +92,7 @@ class MainWindow(QMainWindow):
 
     def closeEvent(self, event: QCloseEvent) -> None:
         self.desk.held = True
-        if self.desk.is_busy:
+        if self.desk.is_busy or self.analysis.is_saving:
             self._closing = True
             self.desk.abort("the window was closed")
             event.ignore()
@@ -136,7 +136,7 @@ class MainWindow(QMainWindow):
             self.signals.proceed()
             self._pause_or_resume()
         self.refresh(plots=time.monotonic() >= self._draw_at)
-        if desk.is_busy:
+        if desk.is_busy or self.analysis.is_saving:
             return
         if self.signals.aborts or (self.close_when_done and (desk.held or not desk.waiting)):
             self.close()

@@ -29,6 +29,8 @@ def scrolling(content: QWidget) -> QScrollArea:
     area.setFrameShape(QFrame.Shape.NoFrame)
     area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
     area.setWidget(content)
+    for widget in (content, area.viewport()):
+        widget.setAutoFillBackground(False)
     return area
 
 
@@ -36,7 +38,7 @@ def _in_reading_order(procedure: type[Measurement]) -> dict[str, Parameter]:
     """The sample, what is measured (the base class's part first), how it is analysed, and the notes."""
     parameters = procedure.parameters()
     names = dict.fromkeys(name for base in reversed(procedure.__mro__) for name in vars(base))
-    ranks = {"sample": -1, "notes": 2, "out": 2}
+    ranks = {"sample": -2, "material": -1, "notes": 2, "out": 2}
     ordered = sorted(
         (name for name in names if name in parameters and name != "rig"),
         key=lambda name: ranks.get(name, getattr(parameters[name], "analysis", False)),
@@ -166,22 +168,23 @@ class MeasurePanel(QWidget):
                     " ".join(inspect.cleandoc(procedure.__doc__ or "").split("\n\n")[0].split())
                 )
                 for key, field in form.fields.items():
-                    if key != "out":
+                    if key not in ("sample", "notes", "out"):
                         self.varied.addItem(field.parameter.name, key)
 
     def _make_form(self, name: str) -> None:
         procedure = find_procedure(name)
         form = Form(_in_reading_order(procedure))
         form.fill(self._settings.forms.get(name, {}))
+        form.edited.connect(lambda: self._complain(""))
         self._forms[name] = procedure, form
         self._stack.addWidget(form, 1)
 
     def _queue(self) -> None:
         try:
             jobs = self._jobs()
-        except InputError as error:
+        except Exception as error:  # noqa: BLE001 - a plugin's own check may raise anything
             wrong = [field for field in self.form.fields.values() if field.error.text()]
-            self._complain("Mend the marked field first." if wrong else sentence(str(error)))
+            self._complain("Mend the marked field first." if wrong else sentence(describe(error)))
             if wrong:
                 self._scroll.ensureWidgetVisible(wrong[0].editor)
             return

@@ -2,12 +2,14 @@
 
 import html
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pyqtgraph as pg
-from PySide6.QtCore import QEvent, QPointF, Qt, Signal
+from PySide6.QtCore import QEvent, QPointF, Qt, QTimer, Signal
 from PySide6.QtGui import QPainter, QStatusTipEvent
 from PySide6.QtWidgets import (
     QApplication,
@@ -18,14 +20,15 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...analysis.errors import InputError
+from ...procedures.runner import describe
+from ...procedures.threads import in_background
 from .curves import Curve, Span, steady
 from .dialogs import ask_path
 from .drawing import Axis, Drawn
 from .exports import FILTERS, Frame, export_curves
 from .theme import MUTED, text_label
 
-_MARKS = {"dashed": "╍", "dots": "●"}
+_MARKS = {"dashed": "╍", "dots": "●", "filled": "■"}
 
 
 class Plot(QWidget):
@@ -47,7 +50,7 @@ class Plot(QWidget):
         self.item: Any = self.canvas.getPlotItem()
         self.box: Any = self.item.getViewBox()
         self.item.hideButtons()
-        self.item.setContentsMargins(0, 4, 8, 0)
+        self.item.setContentsMargins(0, 4, 14, 0)
         self.box.disableAutoRange()
         self.heading = QLabel(wordWrap=True, textFormat=Qt.TextFormat.RichText, indent=6)
         self.heading.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
@@ -85,10 +88,10 @@ class Plot(QWidget):
         self.show_all()
 
     def draw(self, curves: Sequence[Curve], *, x_span: Span | None = None) -> None:
-        """A curve that is the same object as last time costs nothing. `x_span` is the planned range."""
+        """The first curve lies on top. One that was drawn last time costs nothing. `x_span` is the planned range."""
         self.curves, self._x_span = curves, x_span
-        self._drawn += [Drawn(self.box) for _ in range(len(curves) - len(self._drawn))]
-        within = self._in_view()[0] if self._zoomed else None
+        self._drawn += [Drawn(self.box, depth) for depth in range(len(self._drawn), len(curves))]
+        within = self._in_view()[0] if self._zoomed else x_span
         for drawn, curve in zip(self._drawn, curves, strict=False):
             if drawn.curve is not curve:
                 drawn.show(curve, max(self.canvas.width() - 60, 200), within, self.log)
@@ -125,8 +128,9 @@ class Plot(QWidget):
                 parts.append(f"{text} ± {spread:.2g}" if math.isfinite(spread) else text)
         return f"{self.x_label}: {at:.7g}      {self.y_label}:  {',   '.join(parts) or f'{y:.4g}'}"
 
-    def export(self, path: Path) -> None:
-        export_curves(path, self.frame(), self.curves)
+    def exporter(self) -> Callable[[Path], None]:
+        """Writes the plot as it is now, from any thread."""
+        return partial(export_curves, frame=self.frame(), curves=self.curves)
 
     def frame(self) -> Frame:
         x, y = self._in_view()
@@ -134,7 +138,7 @@ class Plot(QWidget):
         return Frame(self.title, self.x_label, self.y_label, left_to_right, y, self.log)
 
     def ask_export(self) -> None:
-        ask_path(self, f"Export: {self.title}", "save", self._export_and_tell, filters=FILTERS)
+        ask_path(self, f"Export: {self.title}", "save", self._export, filters=FILTERS)
 
     def contextMenuEvent(self, event: Any) -> None:
         menu = QMenu(self)
@@ -206,11 +210,15 @@ class Plot(QWidget):
             point = self.box.mapSceneToView(event.scenePos())
             self.clicked.emit(self._value(point.x()), self._value(point.y()))
 
-    def _export_and_tell(self, path: str) -> None:
-        try:
-            self.export(Path(path))
-        except InputError as error:
-            self._tell(f"Not exported: {error}")
+    def _export(self, path: str) -> None:
+        """In the background: a figure takes a second, and Laser off cannot wait that long."""
+        self._tell_when_done(in_background(partial(self.exporter(), Path(path))), path)
+
+    def _tell_when_done(self, outcome: Future[None], path: str) -> None:
+        if not outcome.done():
+            QTimer.singleShot(50, self, lambda: self._tell_when_done(outcome, path))
+        elif error := outcome.exception():
+            self._tell(f"Not exported: {describe(error)}")
         else:
             self._tell(f"Exported to {path}")
 

@@ -1,8 +1,10 @@
 """The middle of the window: the shown run's result, its plots and its warnings."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
-from PySide6.QtCore import QSizeF, Qt
+from PySide6.QtCore import QSizeF, Qt, QUrl
+from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import (
     QFrame,
     QHBoxLayout,
@@ -54,15 +56,16 @@ class Stage(QFrame):
         self._drawn: object = None
         self._warned: list[str] = []
         self._fault = ""
-        words, top, layout = QVBoxLayout(), QHBoxLayout(), QVBoxLayout(self)
-        words.setSpacing(0)
-        words.addWidget(self.title)
-        words.addWidget(self.headline)
-        top.addLayout(words, 1)
-        top.addWidget(self.tabs, 0, Qt.AlignmentFlag.AlignTop)
-        top.addWidget(self.export, 0, Qt.AlignmentFlag.AlignTop)
-        layout.setContentsMargins(10, 8, 10, 6)
+        self._folder: Path | None = None
+        top, layout = QHBoxLayout(), QVBoxLayout(self)
+        top.setSpacing(8)
+        top.addWidget(self.title, 1)
+        top.addWidget(self.tabs)
+        top.addWidget(self.export)
+        layout.setContentsMargins(10, 5, 10, 6)
+        layout.setSpacing(3)
         layout.addLayout(top)
+        layout.addWidget(self.headline)
         layout.addWidget(self.ending)
         layout.addWidget(self._stack, 1)
         layout.addWidget(self.warnings)
@@ -75,6 +78,7 @@ class Stage(QFrame):
     def refresh(self, source: Source | None, overlays: Sequence[Source]) -> bool:
         """Only the view in sight is drawn, and only if something has changed. Returns whether it was."""
         self._choose_view(source)
+        self._folder = source.run.path if source and source.run else None
         view = self.view
         state = [view, *((each, each.revision) for each in (source, *overlays) if each)]
         drawing = bool(view and source and (state != self._drawn or view.is_waiting))
@@ -108,7 +112,11 @@ class Stage(QFrame):
 
     def _describe(self, source: Source | None) -> None:
         self.title.setText(_title(source) if source else "")
-        waiting = "No result yet" if source and source.procedure and source.procedure.stages else ""
+        waiting = (
+            "No result yet"
+            if source and source.is_live and source.procedure and source.procedure.stages
+            else ""
+        )
         self.headline.setText("\n".join(source.results.headlines[:4]) or waiting if source else "")
         ending = ""
         if source and source.status in _ENDINGS:
@@ -130,6 +138,14 @@ class Stage(QFrame):
         menu.clear()
         for plot in self.view.plots() if self.view else ():
             menu.addAction(f"{plot.title.replace('&', '&&')}…", plot.ask_export)
+        if folder := self._folder:
+            menu.addSeparator()
+            for words, path in (
+                ("Show the run's folder", folder),
+                ("Open its report", folder / "report.html"),
+            ):
+                url = QUrl.fromLocalFile(str(path.resolve()))
+                menu.addAction(words, lambda url=url: QDesktopServices.openUrl(url)).setEnabled(path.exists())
 
 
 def _title(source: Source) -> str:

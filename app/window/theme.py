@@ -33,7 +33,6 @@ QFrame#prompt {{ background: #dcedf9; border: 2px solid {BLUE}; border-radius: 5
 QFrame#notice {{ background: #fdeceb; border: 1px solid {RED}; border-radius: 5px; }}
 QFrame#sheet {{ background: white; border: 1px solid {LINE}; border-radius: 5px; }}
 QPlainTextEdit#warnings {{ background: #fff7e0; border: 1px solid #e8cf8a; border-radius: 4px; }}
-QScrollArea, QScrollArea > QWidget > QWidget {{ background: transparent; }}
 QProgressBar {{ background: {LINE}; border: none; border-radius: 3px; }}
 QProgressBar::chunk {{ background: {BLUE}; border-radius: 3px; }}
 """

@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 from PySide6.QtCore import QSignalBlocker, Signal
 from PySide6.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QVBoxLayout, QWidget
 
-from ...palette import BLACK, BLUE, POLARIZATION
+from ....analysis.spectrum import Floats
+from ....files.points import Points
+from ...palette import BLACK, CYCLE, POLARIZATION
 from ..curves import Curve
 from ..form import Choices
 from ..plot import Plot
@@ -90,7 +92,7 @@ class ColumnsView(View):
         self._kind: object = None
 
     def show_run(self, source: Source) -> None:
-        self._masks = {name: np.empty(0, dtype=bool) for name in ("flagged", *POLARIZATION)}
+        self._flags, self._groups = Groups(), Groups()
         if self._kind is not (kind := type(source.procedure)):
             self._kind = kind
             self.points.forget()
@@ -124,9 +126,10 @@ class ColumnsView(View):
             name = self.tables.currentData()
             table = tables[name]
             x, y = self.table.choose_among(list(table))
-            curves = [Curve(label(y), table[x], table[y], BLUE, "line", table.get(sigma_of(y, list(table))))]
-            if table[x].size <= _MOST_DOTS:
-                curves.append(Curve("", table[x], table[y], BLUE, "dots"))
+            groups = Groups()
+            if texts := [column for key, column in source.results.tables[name].items() if key not in table]:
+                groups.extend(np.asarray(texts[0]))
+            curves = groups.curves(label(y), table[x], table[y], table.get(sigma_of(y, list(table))))
             self.table.plot.title = f"{name}.csv"
             self.table.plot.draw(
                 [*curves, *self.overlaid(name, x, y, files_over=curves if is_wavenumber(x) else None)]
@@ -137,36 +140,51 @@ class ColumnsView(View):
         if self.source:
             self.show_results(self.source)
 
-    def _point_curves(self, points: Columns, x: str, y: str) -> list[Curve]:
-        """Flagged points are left out, and s and p are kept apart."""
+    def _point_curves(self, points: Points, x: str, y: str) -> list[Curve]:
+        """Flagged points are left out."""
         xs, ys = points[x], points[y]
-        if (flagged := self._mask(points, "flagged")).any():
-            ys = np.where(flagged, np.nan, ys)
-        curves = [Curve(label(y), xs, ys)]
-        masks = [self._mask(points, name) for name in POLARIZATION if "polarization" in points]
-        if any(rows.any() for rows in masks):
-            parts = [
-                *zip(POLARIZATION.items(), masks, strict=True),
-                (("neither", BLACK), ~(masks[0] | masks[1])),
-            ]
-            curves = [
-                Curve(name, xs, np.where(rows, ys, np.nan), colour)
-                for (name, colour), rows in parts
-                if rows.any()
-            ]
-        if ys.size <= _MOST_DOTS:
-            return [*curves, *(Curve("", curve.x, curve.y, curve.colour, "dots") for curve in curves)]
-        return [*curves, Curve("", xs[-1:], ys[-1:], BLACK, "dots")]
+        if "flag" in points:
+            self._flags.extend(points["flag"])
+            if any(self._flags.names):
+                ys = np.where(self._flags.rows_of(""), ys, np.nan)
+        texts = [name for name, kind in points.columns.items() if kind == "text" and name != "flag"]
+        if texts:
+            self._groups.extend(points["polarization" if "polarization" in texts else texts[0]])
+        curves = self._groups.curves(label(y), xs, ys)
+        return [*curves, Curve("", xs[-1:], ys[-1:], BLACK, "dots")] if ys.size > _MOST_DOTS else curves
 
-    def _mask(self, points: Columns, name: str) -> NDArray[np.bool_]:
-        """Comparing text is slow, so each row is looked at once."""
-        known = self._masks[name]
-        if name == "flagged":
-            new = points["flag"][known.size :] != "" if "flag" in points else np.zeros(0, dtype=bool)
-        else:
-            new = points["polarization"][known.size :] == name
-        known = self._masks[name] = np.append(known, new)
-        return known
+
+class Groups:
+    """The rows that share each value of a text column. Text is slow, so each row is looked at once."""
+
+    def __init__(self) -> None:
+        self.names: dict[str, int] = {}
+        self._codes = np.empty(0, dtype=np.int32)
+
+    def extend(self, column: NDArray[Any]) -> None:
+        new = [
+            self.names.setdefault(str(text), len(self.names)) for text in column[self._codes.size :].tolist()
+        ]
+        self._codes = np.append(self._codes, np.array(new, dtype=np.int32))
+
+    def rows_of(self, name: str) -> NDArray[np.bool_]:
+        return self._codes == self.names.get(name, -1)
+
+    def curves(self, name: str, x: Floats, y: Floats, spread: Floats | None = None) -> list[Curve]:
+        """One for each group, if there are few; with dots, if the points are few."""
+        curves = [Curve(name, x, y, spread=spread)]
+        if 1 < len(self.names) <= len(CYCLE):
+            curves = [
+                Curve(
+                    each or "other",
+                    x,
+                    np.where(self.rows_of(each), y, np.nan),
+                    POLARIZATION.get(each, colour),
+                    spread=spread,
+                )
+                for each, colour in zip(self.names, CYCLE[::-1] if "s" in self.names else CYCLE, strict=False)
+            ]
+        return curves + [Curve("", x, each.y, each.colour, "dots") for each in curves if y.size <= _MOST_DOTS]
 
 
 def _numbers(table: Columns) -> dict[str, NDArray[np.float64]]:

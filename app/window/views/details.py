@@ -1,5 +1,6 @@
 """A run's record in words: its warnings, parameters and instruments."""
 
+import re
 from collections.abc import Iterable
 from html import escape
 from typing import Any
@@ -28,7 +29,11 @@ class DetailsView(View):
         instruments = {}
         if source.run:
             record = source.run.record
-            facts |= {"Started": record.started, "Ended": record.ended, "Laser off": record.laser_off}
+            facts |= {
+                "Started": _moment(record.started),
+                "Ended": _moment(record.ended),
+                "Laser off": record.laser_off,
+            }
             values = record.parameters
             instruments = {label(role): identity(about) for role, about in record.instruments.items()}
         known = source.procedure.parameters() if source.procedure else {}
@@ -36,8 +41,8 @@ class DetailsView(View):
             getattr(
                 known.get(name), "name", name
             ): f"{text} {pretty_units(getattr(known.get(name), 'units', ''))}"
-            for name, value in values.items()
-            if (text := as_text(value))
+            for name in dict.fromkeys([*known, *values])
+            if (text := as_text(values.get(name)))
         }
         left = [
             _section("Run", facts.items()),
@@ -51,6 +56,10 @@ class DetailsView(View):
             self._html, place = html, self.page.verticalScrollBar().value()
             self.page.setHtml(html)
             self.page.verticalScrollBar().setValue(place)
+
+
+def _moment(iso: str | None) -> str:
+    return re.sub(r"\.\d+", " ", (iso or "").replace("T", " "))
 
 
 def _section(title: str, rows: Iterable[tuple[str, Any]]) -> str:

@@ -1,13 +1,20 @@
 """NEMS-FTIR: the guide's steps, the absorbance over the expected curve, and the mass scan by scan."""
 
+from dataclasses import replace
+from itertools import cycle
+
+import numpy as np
 from PySide6.QtWidgets import QGridLayout
 
-from ...palette import BLACK, BLUE, GREY, VERMILION
+from ....procedures.results import Results, Table
+from ...palette import BLACK, BLUE, CYCLE, GREY, ORANGE, PURPLE, VERMILION
 from ..curves import Curve
 from ..plot import Plot
 from ..source import Source
 from ..wording import WAVENUMBER
 from .view import View, column_curve, spectrum_curve
+
+_MOST_DOTS = 40
 
 
 class NemsView(View):
@@ -23,6 +30,7 @@ class NemsView(View):
             "Absorbance", WAVENUMBER, "Absorbance", empty="After the first scan of the sample."
         )
         self.mass = Plot("Mass ± 1σ", "Scans of the sample", "Mass (ng)")
+        self.mass.item.getAxis("bottom").whole_numbers = True
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         for column, plot in enumerate((self.light, self.ratios, self.normalized, self.corrected)):
@@ -42,14 +50,46 @@ class NemsView(View):
             return spectrum_curve(label, getattr(steps, name, None), colour)
 
         self.light.draw(step("light", "LIGHT", BLACK))
-        self.ratios.draw([*step("blank_ratio", "blank", GREY), *step("sample_ratio", "sample", BLUE)])
+        self.ratios.draw([*step("sample_ratio", "sample", BLUE), *step("blank_ratio", "blank", GREY)])
         self.normalized.draw(
-            [*step("blank_normalized", "blank", GREY), *step("sample_normalized", "sample", BLUE)]
+            [*step("sample_normalized", "sample", BLUE), *step("blank_normalized", "blank", GREY)]
         )
         self.corrected.draw(step("corrected", "sample − blank", BLUE))
-        expected = column_curve(
-            "expected", results, "absorbance", "wavenumber", "expected_absorbance", VERMILION
-        )
+        expected = [
+            replace(curve, style="filled")
+            for curve in column_curve(
+                "expected", results, "absorbance", "wavenumber", "expected_absorbance", ORANGE
+            )
+        ]
         measured = column_curve("measured", results, "absorbance", "wavenumber", "absorbance")
         others = self.overlaid("absorbance", "wavenumber", "absorbance", files_over=measured)
-        self.absorbance.draw([*expected, *measured, *others])
+        self.absorbance.draw([*measured, *expected, *_parts_of_fit(results), *others])
+        self._show_mass(results.tables.get("settling", {}))
+
+    def _show_mass(self, settling: Table) -> None:
+        curves, scans = [], 1.0
+        if {"scan", "mass_ng", "sigma_ng"} <= settling.keys():
+            materials = settling.get("material", np.full(settling["scan"].size, "mass"))
+            for name, colour in zip(dict.fromkeys(materials.tolist()), cycle(CYCLE)):
+                scan, mass, sigma = (
+                    settling[key][materials == name].astype(float) for key in ("scan", "mass_ng", "sigma_ng")
+                )
+                curves += [
+                    Curve(name, scan, mass, colour, spread=sigma),
+                    Curve("", scan[-_MOST_DOTS:], mass[-_MOST_DOTS:], colour, "dots"),
+                ]
+                scans = max(scans, scan.max())
+        self.mass.draw(curves, x_span=(0.5, max(scans, 4) + 0.5))
+
+
+def _parts_of_fit(results: Results) -> list[Curve]:
+    """The baseline if it can be seen, and each material of a mixture."""
+    if (weighing := results.details.get("weighing")) is None:
+        return []
+    x, baseline, curves = weighing.wavenumber, weighing.baseline_absorbance, []
+    if np.nan_to_num(np.abs(baseline)).max() > 0.03 * np.nanmax(np.abs(weighing.absorbance)):
+        curves.append(Curve("baseline", x, baseline, GREY, "dashed"))
+    if len(weighing.components) > 1:
+        parts = zip(weighing.components, weighing.component_absorbance, cycle((VERMILION, PURPLE, BLACK)))
+        curves += [Curve(part.material, x, values, colour, "dashed") for part, values, colour in parts]
+    return curves

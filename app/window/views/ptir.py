@@ -51,10 +51,12 @@ class PtirView(View):
         self.ringdown = Plot("Ring-down", "Time (µs)", "Signal (mV)", empty="Comes with the spectra.")
         self.fft = Plot("FFT", "Frequency (kHz)", "Amplitude (mV)")
         self.power = Plot("Laser power", WAVENUMBER, "Power (mW)", empty="The background comes first.")
-        self.spectra = Plot("Spectra, mean ± scatter", WAVENUMBER, "Signal (V/W)", empty="s and p grow here.")
+        self.spectra = Plot(
+            "Spectra, mean ± scatter", WAVENUMBER, "Signal (V/W)", empty="They follow the background."
+        )
         self.kappa = Plot("κ ± 1σ", WAVENUMBER, "κ", empty="κ follows the first pair of s and p spectra.")
         self.residual = Plot("Measured − fit", WAVENUMBER, "% of peak")
-        grid = QGridLayout(self)
+        grid = self._grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         for column, plot in enumerate((self.ringdown, self.fft, self.power)):
             grid.addWidget(plot, 0, 2 * column, 1, 2)
@@ -67,6 +69,7 @@ class PtirView(View):
             grid.setColumnStretch(column, 1)
         for plot in (self.kappa, self.residual):
             plot.item.getAxis("left").setWidth(54)
+        self._large = self.spectra
         self.spectra.clicked.connect(self._pick)
 
     def show_run(self, source: Source) -> None:
@@ -109,6 +112,16 @@ class PtirView(View):
             self._follow(source, run)
         if self._spectra_stale:
             self._draw_spectra(run)
+        self._enlarge(self.spectra if self._spectrum_rows or self._others else self.power)
+
+    def _enlarge(self, plot: Plot) -> None:
+        """The large place goes to what is growing: first the background, then the spectra."""
+        if plot is not self._large:
+            self._grid.removeWidget(plot)
+            self._grid.removeWidget(self._large)
+            self._grid.addWidget(self._large, 0, 4, 1, 2)
+            self._grid.addWidget(plot, 1, 0, 2, 3)
+            self._large = plot
 
     def _take_rows(self, run: Run) -> None:
         points = run.points.snapshot()

@@ -6,7 +6,7 @@ import pytest
 
 from photherm.analysis.plugins import plugin_entries
 from photherm.app.window.availability import missing_libraries
-from photherm.procedures import Runner
+from photherm.procedures import Runner, reporting
 from support.runs import SMALL, bench_in, small_ptir
 
 # In CI a missing library must fail the tests, not skip them.
@@ -35,6 +35,12 @@ def settings_file(tmp_path, monkeypatch):
     monkeypatch.setenv("PHOTHERM_WINDOW_SETTINGS", str(tmp_path / "window.json"))
     monkeypatch.chdir(tmp_path)
     return tmp_path / "window.json"
+
+
+@pytest.fixture(autouse=True)
+def no_reports(monkeypatch):
+    """They are slow to draw, and have tests of their own."""
+    monkeypatch.setattr(reporting, "load_plugins", lambda group: {})
 
 
 @pytest.fixture
@@ -86,7 +92,7 @@ class User:
         deadline = time.monotonic() + 60
         while not done():
             assert time.monotonic() < deadline, "waited in vain"
-            time.sleep(0.004)
+            time.sleep(0.01)
             self.application.processEvents()
         self.window.refresh()
         self.application.processEvents()
@@ -165,7 +171,9 @@ class User:
 
 
 @pytest.fixture
-def new_user(qtbot, settings_file):
+def new_user(request, qtbot, settings_file):
+    if "bench" in request.fixturenames:
+        request.getfixturevalue("bench")  # So that it outlives the window.
     users = []
     yield lambda: users.append(User(qtbot, settings_file)) or users[-1]
     for each in users:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from PySide6.QtCore import QMimeData, QPointF, Qt, QTimer, QUrl
 from PySide6.QtGui import QDropEvent, QImage
-from PySide6.QtWidgets import QApplication, QFileDialog
+from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit
 
 from photherm.app.window.main_window import MainWindow
 from photherm.files import open_run
@@ -46,6 +46,7 @@ def test_another_thickness_changes_the_folder_only_when_saved(user, new_user, fi
     np.testing.assert_array_equal(stored_kappa(folder)["kappa"], before)
     assert "not saved" in user.window.stage.title.text()
     user.click(panel.save)
+    user.wait(lambda: not source.unsaved)
     np.testing.assert_array_equal(stored_kappa(folder)["kappa"], expected)
     user.open(folder)
     np.testing.assert_array_equal(user.view.kappa.curves[0].y, expected)
@@ -109,11 +110,11 @@ def test_the_cursor_reads_values_and_a_plot_is_exported(user, finished_ptir, tmp
     plot.ask_export()
     dialog = user.window.findChild(QFileDialog)
     assert QApplication.activeModalWidget() is None
-    dialog.selectFile(str(tmp_path / "kappa"))
-    dialog.fileSelected.emit(str(tmp_path / "kappa.png"))
-    dialog.close()
+    user.qtbot.keyClicks(dialog.findChild(QLineEdit, "fileNameEdit"), "kappa")
+    dialog.accept()
+    user.wait(lambda: "Exported" in user.window.statusBar().currentMessage())
     assert QImage(str(tmp_path / "kappa.png")).width() > 800
-    plot.export(tmp_path / "numbers.csv")
+    plot.exporter()(tmp_path / "numbers.csv")
     numbers = np.loadtxt(tmp_path / "numbers.csv", delimiter=",", skiprows=1, encoding="utf-8")
     np.testing.assert_array_equal(numbers.T, [table[name] for name in ("wavenumber", "kappa", "kappa_sigma")])
 

@@ -125,12 +125,13 @@ def test_laser_off_ends_the_run_and_holds_the_queue(user, bench):
 def test_with_no_run_the_key_switches_the_rigs_laser_off(user, bench):
     user.window.measure.choose_rig(str(bench.rig_path))
     laser = bench.bench.laser
+    with bench.bench.clock.lock:  # As the maker's own program might leave it.
+        laser.arm()
+        laser.emitting = True
     assert "not checked" in user.light
     user.wait(user.window.isActiveWindow)
-    heard = bench.inject(Fault("laser", "error", command="EmissionOn", at=10**6))
     user.qtbot.keyClick(user.window, Qt.Key.Key_F12)
     user.wait(lambda: "Laser is off" in user.light)
-    assert heard.seen
     assert not laser.emitting
     user.window.measure.choose_rig("sim")
     user.wait(lambda: "not checked" in user.light)
@@ -221,13 +222,13 @@ def test_a_signal_aborts_the_run_and_closes_the_window(qapp, bench, tmp_path, na
 def test_the_demo_opens_the_window_and_asks_nothing(qapp, photherm, tmp_path, monkeypatch, settings_file):
     from photherm.app import demo
 
-    def shortened(folder, rig):
-        ptir, nems = whole(folder, rig)
+    def shortened(folder):
+        ptir, nems = whole(folder)
         ptir.start, ptir.stop, ptir.step, ptir.repeats, nems.scans = 1670, 1790, 10, 1, 1
         return [ptir, nems]
 
-    whole = demo.demo_procedures
-    monkeypatch.setattr(demo, "demo_procedures", shortened)
+    whole = demo.watchable_procedures
+    monkeypatch.setattr(demo, "watchable_procedures", shortened)
     outcome = photherm("demo", "--out", tmp_path / "demo")
     assert outcome.status == 0
     for name in ("ptir", "nems"):

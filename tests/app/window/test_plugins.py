@@ -168,7 +168,7 @@ def test_a_map_fills_in_and_gives_a_pixels_spectrum(install, new_user, bench, tm
         view.layers.setCurrentText(layer)
         user.window.refresh()
         np.testing.assert_array_equal(view.image.image, image)
-    view.image.export(tmp_path / ("map.svg" if opened else "map.csv"))
+    view.image.exporter()(tmp_path / ("map.svg" if opened else "map.csv"))
     assert next(tmp_path.glob("map.*")).stat().st_size > 200
 
 
