@@ -1,7 +1,7 @@
 """Rows of spectra on one grid, with their weights and priors, and one descent from a given start."""
 
-import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,9 @@ TYPICAL_PEAK = 0.3
 LOG_SCALE_SPREAD = 1.5
 # p against s has a Cauchy prior of this width, whose tails let the data overrule it.
 LOG_RATIO_WIDTH = 0.1
+# No model fits better than this, as shares of each value and of the highest.
+RELATIVE_FLOOR = 0.002
+ABSOLUTE_FLOOR = 0.0003
 # The stiffness of a parameter that is not fitted.
 HELD = 1e20
 # A step is solved until its estimated error, squared, is this share of it. Where κ is large or an edge cuts a
@@ -41,6 +44,8 @@ class Solution:
     weight: Floats
     mean: Floats
     stiffness: Floats
+    misfit: Floats
+    """The part of the residual that noise does not explain, as a share of the signal."""
 
     @property
     def model(self) -> Floats:
@@ -72,6 +77,18 @@ class Problem:
     """(rows, 2, points), zero where a value is missing."""
     variance: Floats
     """Of the noise; infinite where a value is missing."""
+
+    @cached_property
+    def least_variance(self) -> Floats:
+        """The noise, and the errors that even the best model has."""
+        peak = self.data.max(axis=2, keepdims=True)
+        if self.method == "one-scale":
+            return self.variance + (RELATIVE_FLOOR * peak.max(axis=1, keepdims=True)) ** 2
+        return self.variance + (RELATIVE_FLOOR * self.data) ** 2 + (ABSOLUTE_FLOOR * peak) ** 2
+
+    def weight(self, model_error: Floats) -> Floats:
+        """The published method weighs all points alike."""
+        return 1 / (self.least_variance + (0 if self.method == "one-scale" else model_error**2))
 
     def take(self, rows: Rows) -> "Problem":
         return replace(self, films=self.films[rows], data=self.data[rows], variance=self.variance[rows])
@@ -114,27 +131,28 @@ class Problem:
             mean[:, -2:], stiffness[:, -2:] = start[:, -2:], HELD
         parameters = start.copy()
         np.copyto(parameters[:, self.data.shape[2] :], mean, where=stiffness == HELD)
-        return self._run(parameters, weight, mean, stiffness, steps, tolerance)
+        prior, tolerances = (mean, stiffness), self.step_tolerances(parameters)
+        n, slopes, settled = self._run(weight, *prior, steps, tolerance, tolerances, parameters)
+        return Solution(parameters, n, slopes, settled, weight, *prior, self._misfit(slopes[:, MODEL]))
 
-    def evaluate(self, parameters: Floats) -> Solution:
-        ones = np.ones((len(parameters), self.grid.nodes.size + 2))
-        return self._run(parameters, self.data, ones, ones, 0, math.inf)
+    def evaluate(self, parameters: Floats) -> tuple[Floats, Floats]:
+        """n and the slopes."""
+        unused = np.ones((len(parameters), self.grid.nodes.size + 2))
+        return self._run(self.data, unused, unused, 0, 0.0, np.zeros(len(parameters)), parameters)[:2]
 
-    def _run(
-        self,
-        parameters: Floats,
-        weight: Floats,
-        mean: Floats,
-        stiffness: Floats,
-        steps: int,
-        tolerance: float,
-    ) -> Solution:
+    def _run(self, *arguments: Any) -> tuple[Floats, Floats, NDArray[np.bool_]]:
         rows, _, size = self.data.shape
-        n, slopes, settled = np.empty((rows, size)), np.empty((rows, 4, 2, size)), np.empty(rows, bool)
-        given = self.grid.transform, self.light, self.films, self.data, weight, mean, stiffness
-        tolerances = self.step_tolerances(parameters) if steps else np.zeros(rows)
-        descend(*given, steps, tolerance, tolerances, parameters, n, slopes, settled)
-        return Solution(parameters, n, slopes, settled, weight, mean, stiffness)
+        results = np.empty((rows, size)), np.empty((rows, 4, 2, size)), np.empty(rows, bool)
+        descend(self.grid.transform, self.light, self.films, self.data, *arguments, *results)
+        return results
+
+    def _misfit(self, model: Floats) -> Floats:
+        noise = np.sqrt(self.least_variance)
+        residual = (self.data - model) / noise
+        # Noise averages out of the product of neighbours; an error of the model stays.
+        products = (residual[..., 1:] * residual[..., :-1]).sum(axis=1)
+        systematic = np.maximum(total(products) - 2 * np.sqrt(total(products**2)), 0)
+        return np.sqrt(systematic / total((model / noise) ** 2))
 
 
 def total(values: NDArray[Any]) -> Floats:

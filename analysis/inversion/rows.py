@@ -15,7 +15,7 @@ from .grid import grid_on
 from .known import Known
 from .newton import BY_KAPPA
 from .problem import Problem, Rows, Solution, total
-from .search import best_fit, seem_swapped, systematic_misfit
+from .search import best_fit, seem_swapped
 from .uncertainty import kappa_sigma, scale_sigma, with_observed_noise
 
 Points = NDArray[np.bool_]
@@ -68,7 +68,7 @@ def fit_rows(known: Known) -> Fitted:
             swapped=seem_swapped(problem, solution),
             gain_ratio=ratio,
             scale_sigma=sigma,
-            misfit=systematic_misfit(problem, solution),
+            misfit=solution.misfit,
             residual_share=np.sqrt(total(present * residual**2) / total(problem.data**2)),
             residual_over_noise=np.sqrt(total(residual**2 / problem.variance) / problem.freedom()),
         )

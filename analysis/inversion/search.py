@@ -16,10 +16,7 @@ OTHER_PEAKS = (0.06, 1.5)
 DOUBTFUL_MISFIT = 0.01
 DOUBTFUL_PEAK = 1.0
 DOUBTFUL_LOG_RATIO = 0.2
-# No model fits better than this, as shares of each value and of the highest.
-RELATIVE_FLOOR = 0.002
-ABSOLUTE_FLOOR = 0.0003
-# The first descent allows the model this much more, which lets the priors guide it.
+# The first descent allows the model to be off by this share, which lets the priors guide it.
 ROUGH_SHARE = 0.02
 # An error of the model is shared by the points within about this many cm⁻¹, so it does not average out.
 MISFIT_REACH = 200.0
@@ -27,7 +24,7 @@ MISFIT_REACH = 200.0
 
 def best_fit(problem: Problem) -> Solution:
     solution = _refined(problem, _rough(problem, FIRST_PEAK, careful=False))
-    rows = np.flatnonzero(_doubtful(problem, solution) | (solution.kappa.max(axis=1) > DOUBTFUL_PEAK))
+    rows = np.flatnonzero(_doubtful(solution) | (solution.kappa.max(axis=1) > DOUBTFUL_PEAK))
     if rows.size and problem.method != "known-scale":
         part = problem.take(rows)
         for peak in OTHER_PEAKS:
@@ -44,7 +41,7 @@ def seem_swapped(problem: Problem, solution: Solution) -> NDArray[np.bool_]:
     """Whether a doubtful fit is much better with s and p exchanged."""
     swapped = np.zeros(len(problem.data), bool)
     log_ratio = np.abs(solution.parameters[:, -1])
-    rows = np.flatnonzero(_doubtful(problem, solution) | (log_ratio > DOUBTFUL_LOG_RATIO))
+    rows = np.flatnonzero(_doubtful(solution) | (log_ratio > DOUBTFUL_LOG_RATIO))
     if rows.size and problem.method != "known-scale":
         part = problem.take(rows)
         turned = replace(part, data=part.data[:, ::-1].copy(), variance=part.variance[:, ::-1].copy())
@@ -58,40 +55,21 @@ def seem_swapped(problem: Problem, solution: Solution) -> NDArray[np.bool_]:
     return swapped
 
 
-def systematic_misfit(problem: Problem, solution: Solution) -> Floats:
-    """The part of the residual that noise does not explain, as a share of the signal."""
-    weight = _weight(problem, 0.0)
-    residual = np.sqrt(weight) * (problem.data - solution.model)
-    # Noise averages out of the product of neighbours; an error of the model stays.
-    products = (residual[..., 1:] * residual[..., :-1]).sum(axis=1)
-    systematic = np.maximum(total(products) - 2 * np.sqrt(total(products**2)), 0)
-    return np.sqrt(systematic / total(weight * solution.model**2))
-
-
-def _doubtful(problem: Problem, solution: Solution) -> NDArray[np.bool_]:
-    return ~(solution.settled & (systematic_misfit(problem, solution) < DOUBTFUL_MISFIT))
-
-
-def _weight(problem: Problem, model_variance: Floats | float) -> Floats:
-    data = problem.data
-    if problem.method == "one-scale":
-        return 1 / (problem.variance + (RELATIVE_FLOOR * data.max(axis=(1, 2), keepdims=True)) ** 2)
-    floor = (RELATIVE_FLOOR * data) ** 2 + (ABSOLUTE_FLOOR * data.max(axis=2, keepdims=True)) ** 2
-    return 1 / (problem.variance + floor + model_variance)
+def _doubtful(solution: Solution) -> NDArray[np.bool_]:
+    return ~(solution.settled & (solution.misfit < DOUBTFUL_MISFIT))
 
 
 def _refined(problem: Problem, rough: Solution) -> Solution:
     """Lower the weights by the misfit that noise does not explain, so that it cannot outvote the priors."""
     wavenumber = problem.grid.wavenumber
     points_in_reach = wavenumber.size * min(MISFIT_REACH / (wavenumber[-1] - wavenumber[0]), 1)
-    share = systematic_misfit(problem, rough)[:, None, None]
-    weight = _weight(problem, points_in_reach * (share * rough.model) ** 2)
+    weight = problem.weight(points_in_reach**0.5 * rough.misfit[:, None, None] * rough.model)
     weight /= np.maximum(problem.chi_square(rough, weight) / problem.freedom(), 1)[:, None, None]
     return problem.descend(rough.parameters, weight, steps=40, tolerance=0.1)
 
 
 def _rough(problem: Problem, peak: float, careful: bool) -> Solution:
-    weight = _weight(problem, (ROUGH_SHARE * problem.data) ** 2)
+    weight = problem.weight(ROUGH_SHARE * problem.data)
     start = _linear_start(problem, peak)
     if careful:
         # κ from s at a fixed gain. Where n dips in a strong band, p has peaks of its own, which mislead.
@@ -105,7 +83,7 @@ def _linear_start(problem: Problem, peak: float) -> Floats:
     """κ as if the signal were proportional to it, scaled to the given peak."""
     rows, _, size = problem.data.shape
     start = np.zeros((rows, size + problem.grid.nodes.size + 2))
-    shapes = problem.data / problem.evaluate(start).slopes[:, BY_KAPPA]
+    shapes = problem.data / problem.evaluate(start)[1][:, BY_KAPPA]
     present = np.isfinite(problem.variance)
     if problem.method == "two-gains":
         sizes = np.sqrt(np.abs(shapes) * present.all(axis=1, keepdims=True)).sum(axis=2) ** 2
@@ -113,7 +91,7 @@ def _linear_start(problem: Problem, peak: float) -> Floats:
     shape = start[:, :size] = np.where(present[:, 0], shapes[:, 0], shapes[:, 1] * np.exp(-start[:, -1:]))
     start[:, size:-2] = problem.grid.expectation(shape)[0]
     # A start at which n is negative has no way down.
-    dip = 1 - problem.evaluate(start).n.min(axis=1) / problem.films[:, 1]
+    dip = 1 - problem.evaluate(start)[0].min(axis=1) / problem.films[:, 1]
     if problem.method == "known-scale":
         start[:, :-2] /= np.maximum(1, dip / 0.5)[:, None]
     else:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..spectrum import Floats
-from .newton import BY_KAPPA, BY_N, TRANSFORM_POWER, solve
+from .newton import BY_KAPPA, BY_N, MODEL, TRANSFORM_POWER, solve
 from .problem import HELD, Problem, Solution, total
 
 # Even exact spectra give κ only to this share of its peak.
@@ -49,7 +49,7 @@ def kappa_sigma(problem: Problem, solution: Solution, changed: Iterable[tuple[Pr
         kept = strengths > 1e-5
         variance[row] += (moves[kept] ** 2 / strengths[kept, None]).sum(axis=0)
     for other, sigmas in changed:
-        misses = solution.model - other.evaluate(solution.parameters).model
+        misses = solution.model - other.evaluate(solution.parameters)[1][:, MODEL]
         for row in range(rows):
             step = _response(problem, solution, row, sigmas[row] * misses[row], np.zeros(shared))
             variance[row] += change_of_shape(row, step) ** 2
