@@ -106,8 +106,9 @@ class Plan:
         geometry, weight = self.geometry, max(each.buried_weight[-1] for each in self.outlooks.values())
         if geometry.prism_index > geometry.top_index and geometry.critical_index <= self.n:
             cautions.append(
-                f"light travels into the film, since its n of {self.n:.2f} is above {geometry.critical_index:.2f}: "
-                "interference shapes the spectrum; a larger angle or prism index avoids that"
+                f"light travels into the film, since its n of {self.n:.2f} is above "
+                f"{geometry.critical_index:.2f}: interference shapes the spectrum; "
+                "a larger angle or prism index avoids that"
             )
         if weight < 0.25:
             cautions.append(
@@ -132,7 +133,7 @@ class Plan:
             f"The signal is within {percent} of linear {limits}.",
             "For true band heights and positions, measure s and p, and invert them to κ."
             if self.invert
-            else f"There is no need to invert: the {best} spectrum is within {percent} of the absorption spectrum.",
+            else f"There is no need to invert: in {best} the bands are within {percent} of the absorption.",
         )
 
     def _faults(self, polarization: str) -> dict[str, str]:
@@ -221,9 +222,10 @@ def plan_material(
     gaps = steps > 3 * np.median(steps)
 
     def index_at(at: ArrayLike) -> NDArray[np.complex128]:
+        at = np.asarray(at, dtype=float)
         in_gap = np.interp(at, wavenumber, index)
         between = np.where(gaps[np.searchsorted(wavenumber[1:-1], at)], in_gap, spline(at))
-        return np.maximum(between.real, 1e-3) + 1j * np.maximum(between.imag, 0)
+        return np.maximum(np.real(between), 1e-3) + 1j * np.maximum(np.imag(between), 0)
 
     least = max(_WEAKEST_BAND_SHARE * index.imag.max(), 8 * kappa_sigma)
     peaks, found = scipy.signal.find_peaks(index.imag, prominence=least, width=0)

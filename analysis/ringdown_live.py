@@ -14,7 +14,6 @@ from .cantilever_modes import (
     Mode,
     envelope_moments,
     fit_modes,
-    noise_floor,
     tapered_spectrum,
     trust,
     typical_rate,
@@ -95,20 +94,19 @@ class LiveRingdowns:
         wave = np.real(np.exp(typical_rate() * np.arange(record_format[0])))
         self._blind = wave / (wave @ wave)
         self._searches, self._wait, self._patience = 0, 0, 1
+        self._false_alarm = 0.0
 
     def _search(self, centred: Floats) -> None:
         """Look for modes in this trace, and in a running sum, which shows weaker ones."""
         self._recent = 0.95 * self._recent + centred
         self._searches += 1
-        if self._wait <= 0:
-            record = centred if self._searches % 4 else self._recent
-            magnitude = np.abs(tapered_spectrum(record)[1])
-            overall = np.sort(magnitude[::4])[magnitude.size // 8]
-            if (
-                magnitude.max() > DETECTION_RATIO * overall
-                and (magnitude > DETECTION_RATIO * noise_floor(magnitude)).any()
-            ):
-                self._learn(record, centred)
+        record = centred if self._searches % 4 else self._recent
+        magnitude = np.abs(tapered_spectrum(record)[1])
+        ratio = float(magnitude[3:].max()) / (float(np.sort(magnitude[::4])[magnitude.size // 8]) or math.inf)
+        # Noise that is not white passes the first test every time.
+        if ratio > DETECTION_RATIO and (self._wait <= 0 or ratio > 1.3 * self._false_alarm):
+            self._false_alarm = max(ratio, self._false_alarm)
+            self._learn(record, centred)
 
     def _learn(self, record: Floats, centred: Floats) -> None:
         """A fit is slow, so each one that finds nothing much stronger doubles the wait for the next."""
