@@ -109,7 +109,7 @@ def ratio_distortion(
     *,
     reference: tuple[float, complex],
 ) -> Floats:
-    """A band's ratio to the one at `reference` (wavenumber, index), over its ratio in transmission, less 1."""
+    """A band's ratio to the one at `reference` (wavenumber, index), over that in transmission, less 1."""
     own = _per_a(wavenumber, index, thickness_nm, polarization, geometry)
     return own / _per_a(*reference, thickness_nm, polarization, geometry) - 1
 
