@@ -81,7 +81,7 @@ def film_absorptance(
 
 
 def penetration_depth_nm(wavenumber: ArrayLike, n: ArrayLike, geometry: Geometry = PAPER) -> Floats:
-    """Over which the field falls to 1/e in a film that does not absorb; infinite where light travels in it."""
+    """Over which the field falls to 1/e in a transparent film; infinite where light travels in it."""
     excess = np.maximum(geometry.critical_index**2 - np.square(n), 0)
     with np.errstate(divide="ignore"):
         return 1e7 / (2 * np.pi * np.asarray(wavenumber) * np.sqrt(excess))
