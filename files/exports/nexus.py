@@ -1,7 +1,9 @@
 """NeXus: HDF5 with an NXdata group for each spectrum, image, cube, table and array."""
 
 import hashlib
+import io
 import json
+import math
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -23,16 +25,46 @@ Axis = tuple[str, NDArray[Any] | None, str]  # name, values and unit
 _CHUNK_VALUES = 2**17
 
 
+class _Draft(io.FileIO):
+    """Keeps the system's refusal, such as a full disk, for later: HDF5 crashes if a write fails."""
+
+    refusal: OSError | None = None
+
+    def write(self, content: Any, /) -> int:
+        rest = whole = memoryview(content).cast("B")
+        try:
+            while rest and not self.refusal:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.refusal = error.with_traceback(None)
+        return len(whole)
+
+    def truncate(self, size: int | None = None, /) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.refusal = self.refusal or error
+            return size or 0
+
+
 def write(source: Source, path: Path) -> tuple[str, list[str]]:
-    # Through a Python file, a full disk is an ordinary OSError. From version 1.8 the structure has checksums.
-    with path.open("w+b") as stream, h5py.File(stream, "w", libver=("v108", "v108")) as file:
-        file.attrs.update(NX_class="NXroot", default="entry", creator="photherm", file_time=now())
-        entry = _group(file, "entry", "NXentry")
-        _field(entry, "title", source.path.resolve().name)
-        _field(entry, "program_name", "photherm").attrs["version"] = program_version()
-        _provenance(entry, source)
-        holds = _run(entry, source, source.run) if source.run else _contents(entry, source)
-    return holds, []
+    with _Draft(path, "w+") as draft:
+        try:
+            # From version 1.8, the file's structure has checksums.
+            with h5py.File(draft, "w", libver=("v108", "v108")) as file:
+                return _document(file, source), []
+        finally:
+            if draft.refusal:
+                raise draft.refusal
+
+
+def _document(file: h5py.File, source: Source) -> str:
+    file.attrs.update(NX_class="NXroot", default="entry", creator="photherm", file_time=now())
+    entry = _group(file, "entry", "NXentry")
+    _field(entry, "title", source.path.resolve().name)
+    _field(entry, "program_name", "photherm").attrs["version"] = program_version()
+    _provenance(entry, source)
+    return _run(entry, source, source.run) if source.run else _contents(entry, source)
 
 
 def _provenance(entry: h5py.Group, source: Source) -> None:
@@ -199,7 +231,8 @@ def _storage(shape: tuple[int, ...]) -> dict[str, Any]:
         return {}
     chunks, room = [], _CHUNK_VALUES
     for size in reversed(shape):
-        chunks.insert(0, max(min(size, room), 1))
+        # Equal parts, as a chunk that is half empty takes its full room.
+        chunks.insert(0, math.ceil(size / math.ceil(size / max(room, 1))))
         room //= size
     return {"chunks": tuple(chunks), "fletcher32": True}
 

@@ -168,9 +168,11 @@ def _array_stack(array: StoredArray, arrays: list[StoredArray]) -> Stack | None:
         return None
     wavenumber, unit = axes[-1][0], str(array.attributes.get("units", ""))
     named = {
-        name: (i, axis[0]) for i, (name, axis) in enumerate(zip(array.dimensions, axes, strict=True)) if axis
+        name.removesuffix("_um"): (index, axis[0])
+        for index, (name, axis) in enumerate(zip(array.dimensions, axes, strict=True))
+        if axis and axis[1] in ("um", "µm")
     }
-    placing = [named[name] for name in ("x_um", "y_um") if name in named]
+    placing = [named[name] for name in "xy" if name in named]
 
     def word(dimension: int, index: int) -> str:
         axis = axes[dimension]

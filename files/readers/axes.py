@@ -107,7 +107,7 @@ def _is_better_axis(values: Floats, other: Floats) -> bool:
     """Whether it has even steps, and the other has none in wavenumber or in wavelength."""
     if values.size < _LEAST_POINTS_OF_A_PATTERN or is_regular(other) or is_regular(1 / other):
         return False
-    return is_ordered(values) and is_regular(values) and np.nanmin(values) >= LEAST_WAVENUMBER
+    return is_ordered(values) and is_regular(values) and bool(np.nanmin(values) >= LEAST_WAVENUMBER)
 
 
 def _is_another_axis(columns: Floats, column: int, first: int) -> bool:

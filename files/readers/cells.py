@@ -24,7 +24,7 @@ _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([, '])\d{3}(\1\d{3})*(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([. '])\d{3}(\1\d{3})*(,\d*)?"),
 }
-_SAMPLED_ROWS, _SAMPLED_CELLS = 200, 60
+_SAMPLED_ROWS, _SAMPLED_RUN, _SAMPLED_CELLS = 200, 5, 60
 
 
 class Row(NamedTuple):
@@ -52,9 +52,9 @@ class Grid:
         return map(Row, self.numbers, map(self.split, self.lines))
 
     def sample(self) -> list[Sequence[Cell]]:
-        # An odd stride does not fall into step with rows that alternate.
-        stride = len(self) // _SAMPLED_ROWS | 1
-        return [self.split(line) for line in self.lines[::stride]]
+        # Runs of rows, as single ones could fall into step with a pattern.
+        starts = range(0, len(self), max(len(self) * _SAMPLED_RUN // _SAMPLED_ROWS, _SAMPLED_RUN))
+        return [self.split(line) for start in starts for line in self.lines[start : start + _SAMPLED_RUN]]
 
     def text(self, row: Row) -> str:
         return (self.separator or " | ").join(map(str, row.cells[:_SAMPLED_CELLS])).strip()

@@ -30,7 +30,8 @@ _QUANTITIES = {
 }
 # The columns that photherm's own result tables keep beside a result, and other people's error bars.
 _COMPANION = re.compile(
-    r"(^|[ _])(sigma|scatter|std|stdev|sd|err|error|uncertainty)(_\d+)?$|_fit(_\d+)?$|^(expected|baseline|residual)_"
+    r"(^|[ _])(sigma|scatter|std|stdev|sd|err|error|uncertainty)(_\d+)?$"
+    r"|_fit(_\d+)?$|^(expected|baseline|residual)_"
 )
 _UNIT_AFTER_SLASH = re.compile(r"(.+) / (?:\((.+)\)|(\S+))")
 _UNIT_IN_BRACKETS = re.compile(r"(.*?) ?[(\[]([^()\[\]]{1,16})[)\]]")
@@ -100,7 +101,7 @@ def is_companion(heading: str) -> bool:
 
 
 def label_and_unit(heading: str) -> tuple[str, str]:
-    """A unit after a slash leaves the label. One in brackets stays, as the user will pick by what they see."""
+    """A unit after a slash leaves the label. One in brackets stays, as users pick by what they see."""
     match = _UNIT_AFTER_SLASH.fullmatch(heading) if len(heading) < 500 else None
     if match and (match[2] or _VALUE_UNIT.fullmatch(match[3])):
         return match[1], match[2] or match[3]

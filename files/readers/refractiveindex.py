@@ -17,9 +17,7 @@ _TABLES = {"tabulated nk": ("n", "k"), "tabulated n": ("n",), "tabulated k": ("k
 
 def is_record(content: bytes) -> bool:
     text = content[:_MAX_BYTES].replace(b"\0", b"")
-    return bool(
-        re.search(rb"(^|[\r\n\xbf\xfe\xff])DATA:", text) and re.search(rb"type: *\W?(tabul|formula)", text)
-    )
+    return bool(re.search(rb"(^|[\r\n\xbf\xfe\xff])DATA:", text) and re.search(rb"- +(type|data):", text))
 
 
 def n_and_k(content: bytes) -> list[Spectrum]:

@@ -172,7 +172,7 @@ def _example(grid: Grid, rows: list[Row]) -> str:
 
 
 def _ends_in_setting(grid: Grid, block: Block) -> bool:
-    """Whether a row like "Scans,32" is the last of a list of settings, and not a heading with a numeric label."""
+    """Whether a row like "Scans,32" ends a list of settings, and is not a heading with a numeric label."""
     settings = [len(row.cells) == 2 and is_number(row.cells[1]) for row in block.above[-2:]]
     if not settings or not settings[-1]:
         return False

@@ -96,7 +96,7 @@ def require_one_reading(grid: Grid, block: Block, columns: Floats, decimal: str,
         if decimal == "." or grid.separator == ";":
             hundreds = whole & (np.abs(columns) >= 100) & (np.abs(columns) < 1000)
             suspect &= (np.abs(columns) < 100) & hundreds.any(axis=1, keepdims=True)
-            for column in np.flatnonzero(suspect.any(axis=1)):
+            for column in np.flatnonzero(suspect.any(axis=1)).tolist():
                 suspect[column] &= decimal not in str(row(hundreds[column].argmax()).cells[column])
         if suspect.any():
             raise grid.fault(row(suspect.any(axis=0).argmax()), unclear.format(repr(decimal)))

@@ -66,10 +66,15 @@ class _Workbook:
         parts = {kind: part for _, kind, part in links}
         texts = self._texts(parts["sharedStrings"]) if "sharedStrings" in parts else []
         dates = self._date_styles(parts["styles"]) if "styles" in parts else set()
-        for tag, attributes in self._elements(book, {"sheet"}):
+        elements = self._elements(book, {"sheet", "calcPr"})
+        # XlsxWriter stores 0 with each formula, and leaves it to Excel to calculate them all.
+        unknown = (
+            ("", "0") if any(each.get("fullCalcOnLoad") in ("1", "true") for _, each in elements) else ("",)
+        )
+        for tag, attributes in elements:
             key = next((value for name, value in attributes.items() if name.endswith(":id")), "")
             if part := sheets.pop(key, None):
-                sheet = _Sheet(texts, dates, self._spend)
+                sheet = _Sheet(texts, dates, unknown, self._spend)
                 self._parse(part, sheet.start, sheet.end, sheet.text.append)
                 if sheet.rows:
                     yield attributes.get("name", tag), Grid(sheet.numbers, sheet.rows, lambda cells: cells)
@@ -202,11 +207,14 @@ class _Text:
 
 
 class _Sheet:
-    def __init__(self, texts: list[str], dates: set[str], spend: Callable[[int], None]) -> None:
+    def __init__(
+        self, texts: list[str], dates: set[str], unknown: tuple[str, ...], spend: Callable[[int], None]
+    ) -> None:
+        """`unknown` are the stored values that mean that a formula has none."""
         self.numbers: list[int] = []
         self.rows: list[list[Cell]] = []
         self.text = _Text()
-        self._texts, self._dates, self._spend = texts, dates, spend
+        self._texts, self._dates, self._unknown, self._spend = texts, dates, unknown, spend
         self._row: list[Cell] = []
         self._number, self._column = 0, -1
         self._cell: Attributes = {}
@@ -240,8 +248,10 @@ class _Sheet:
 
     def _value(self) -> Cell:
         text, kind = self.text.take(), self._cell.get("t", "n")
+        if self._has_formula and kind != "str" and text in self._unknown:
+            return UNCALCULATED
         if not text:
-            return UNCALCULATED if self._has_formula and kind != "str" else ""
+            return ""
         if kind == "s":
             return self._texts[int(text)]
         if kind == "b":

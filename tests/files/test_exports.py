@@ -212,6 +212,7 @@ def test_a_run_as_spectra(run, tmp_path, ending):
     pixels = read(export(run, done.path, pick=["cube"]).path).spectra
     np.testing.assert_array_equal([each.values for each in pixels], CUBE.reshape(-1, 3))
     assert pixels[9].label == "cube [p,0,1]"
+    assert ending != ".csv" or pixels[9].position_um == (1, 5)
 
 
 @pytest.mark.parametrize("ending", [".csv", ".jdx", ".nxs"])
@@ -226,6 +227,19 @@ def test_a_failure_leaves_the_older_file_and_nothing_else(run, tmp_path, monkeyp
     with pytest.raises(FileError, match="No space left"):
         export(run, out, pick=["cube"])
     assert (list(tmp_path.iterdir()), out.read_bytes()) == ([out], b"older")
+
+
+@pytest.mark.parametrize("room_bytes", [100, 12_000])
+def test_hdf5_survives_a_full_disk(run, tmp_path, room_bytes):
+    resource = pytest.importorskip("resource")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(FileError, match="too large"):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room_bytes, limits[1]))
+        try:
+            export(run, tmp_path / "run.nxs")
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.fixture(scope="module")

@@ -119,6 +119,14 @@ def test_doubtful_sheets_are_refused(saved, sheets, cause):
         read(saved(workbook(**sheets)))
 
 
+def test_a_zero_that_stands_in_for_a_formula_s_value_is_refused(saved, clean):
+    content = edited(clean, lambda xml: xml.replace(b"<v>0.125</v>", b"<f>1/8</f><v>0</v>"))
+    with pytest.raises(FileError, match="row 3 has a formula"):
+        read(saved(content))
+    calculated = edited(content, lambda xml: xml.replace(b'fullCalcOnLoad="1"', b""), "xl/workbook.xml")
+    assert read_spectrum(saved(calculated)).values[1] == 0
+
+
 def test_entities_are_not_expanded(saved, clean):
     declared = b'<!DOCTYPE worksheet [<!ENTITY half "0.5">]><worksheet'
     content = edited(clean, lambda xml: xml.replace(b"<worksheet", declared).replace(b">0.5<", b">&half;<"))
