@@ -97,7 +97,9 @@ class Banner(QFrame):
     """A heading, some words and a button, shown only while there is something to say."""
 
     def __init__(self, name: str, action: str, kind: str = "") -> None:
-        super().__init__(objectName=name, visible=False)
+        super().__init__()
+        self.setObjectName(name)
+        self.hide()
         self.heading, self.text = text_label("", "headline", wrap=True), text_label(wrap=True)
         self.button = button(action, kind=kind)
         words, self.row = QVBoxLayout(), QHBoxLayout(self)
@@ -139,7 +141,8 @@ class PromptBar(Banner):
 
     def __init__(self) -> None:
         super().__init__("prompt", "Done, go on", "main")
-        self.answer = QLineEdit(placeholderText="Your answer", maximumWidth=170)
+        self.answer = QLineEdit(placeholderText="Your answer")
+        self.answer.setMaximumWidth(170)
         self.row.insertWidget(1, self.answer)
         self._prompt: Prompt | None = None
         for signal in (self.button.clicked, self.answer.returnPressed):

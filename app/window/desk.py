@@ -99,7 +99,7 @@ class Desk:
             self.current.abort(reason)
 
     def laser_off(self, rig: str) -> None:
-        """Stop the run, also a followed one. If none of ours holds the laser, connect to that of `rig`, and to any in doubt."""
+        """Stop the run, also a followed one. With no run on the laser, connect and switch it off."""
         self.abort("Laser off was pressed")
         for run in self._lit_elsewhere():
             with suppress(OSError):

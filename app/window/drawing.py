@@ -27,7 +27,7 @@ class Axis(pg.AxisItem):
             self.setStyle(hideOverlappingLabels=12)
         self.setTickDensity(1.2)
 
-    def tickSpacing(self, minVal: float, maxVal: float, size: float) -> list[tuple[float, float]]:
+    def tickSpacing(self, minVal: float, maxVal: float, size: float) -> Any:
         levels = super().tickSpacing(minVal, maxVal, size)
         return [(math.ceil(step), offset) for step, offset in levels] if self.whole_numbers else levels
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from pymeasure.experiment.parameters import (
     BooleanParameter,
     FloatParameter,
@@ -103,7 +104,7 @@ class Field:
         is_numeric = is_vector or isinstance(parameter, FloatParameter | IntegerParameter)
         given = re.split(r"\s*[;,×x]\s*|\s+", text.strip("[]() ")) if is_vector and text else text
         try:
-            value = parameter.convert(given)
+            value: Any = parameter.convert(given)
         except (ValueError, TypeError, IndexError, InputError) as error:
             if not text:
                 raise InputError(f"{parameter.name} must be given") from error
@@ -111,7 +112,7 @@ class Field:
                 units = getattr(parameter, "units", None)
                 raise InputError(str(error).replace(f" {units},", f" {self._units},")) from error
             raise InputError(self._refusal(text) if is_numeric else f"{parameter.name}: {error}") from error
-        if is_numeric and value is not None and not all(map(math.isfinite, value if is_vector else [value])):
+        if is_numeric and value is not None and not np.isfinite(value).all():
             raise InputError(self._refusal(text))
         return value
 

@@ -166,8 +166,8 @@ class MainWindow(QMainWindow):
         body.addWidget(right)
         body.setStretchFactor(1, 1)
         body.setSizes([306, 1030])
-        self.setCentralWidget(QWidget())
-        layout = QVBoxLayout(self.centralWidget())
+        self.setCentralWidget(central := QWidget())
+        layout = QVBoxLayout(central)
         layout.setContentsMargins(8, 8, 8, 0)
         for widget in (self.safety, self.alarm, body):
             layout.addWidget(widget, int(widget is body))

@@ -88,7 +88,7 @@ class Plot(QWidget):
         self.show_all()
 
     def draw(self, curves: Sequence[Curve], *, x_span: Span | None = None) -> None:
-        """The first curve lies on top. One that was drawn last time costs nothing. `x_span` is the planned range."""
+        """The first lies on top, and one that is already drawn costs nothing. `x_span` is as planned."""
         self.curves, self._x_span = curves, x_span
         self._drawn += [Drawn(self.box, depth) for depth in range(len(self._drawn), len(curves))]
         within = self._in_view()[0] if self._zoomed else x_span
@@ -113,7 +113,8 @@ class Plot(QWidget):
                 self.item.getAxis(side).setTicks([[]] if blank else None)
 
     def show_all(self) -> None:
-        self._zoomed, self._spans = False, [None, None]
+        self._zoomed = False
+        self._spans = [None, None]
         self._redraw()
 
     def reading(self, x: float, y: float) -> str:

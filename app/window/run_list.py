@@ -15,7 +15,9 @@ class RunList(QWidget):
         super().__init__()
         self._desk = desk
         self._items: dict[Source, QTreeWidgetItem] = {}
-        self.tree = QTreeWidget(rootIsDecorated=False, headerHidden=True, columnCount=2)
+        self.tree = QTreeWidget(columnCount=2)
+        self.tree.setRootIsDecorated(False)
+        self.tree.setHeaderHidden(True)
         self.tree.setAccessibleName("Runs and files")
         self.tree.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.tree.setMinimumHeight(60)

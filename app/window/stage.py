@@ -33,7 +33,8 @@ _ENDINGS = {"failed": "The run failed", "aborted": "The run was aborted", "unrea
 
 class Stage(QFrame):
     def __init__(self) -> None:
-        super().__init__(objectName="sheet")
+        super().__init__()
+        self.setObjectName("sheet")
         self.title, self.headline = text_label("", "muted"), text_label("", "headline", wrap=True)
         self.headline.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         for each in (self.title, self.headline):
@@ -44,7 +45,9 @@ class Stage(QFrame):
         self.export = button("Export", "Save a plot as a picture, or its numbers.")
         self.export.setMenu(menu := QMenu(self))
         menu.aboutToShow.connect(lambda: self._list_plots(menu))
-        self.warnings = QPlainTextEdit(objectName="warnings", readOnly=True, visible=False)
+        self.warnings = QPlainTextEdit(readOnly=True)
+        self.warnings.setObjectName("warnings")
+        self.warnings.hide()
         self.warnings.setAccessibleName("Warnings")
         self.warnings.document().documentLayout().documentSizeChanged.connect(self._fit_warnings)
         self._welcome = text_label(_WELCOME, "muted", wrap=True)

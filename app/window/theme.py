@@ -16,14 +16,16 @@ QPushButton:pressed {{ background: {LINE}; }}
 QPushButton[kind="main"] {{ background: {BLUE}; border-color: {BLUE}; color: white; font-weight: bold; }}
 QPushButton[kind="stop"] {{ border: 2px solid {RED}; color: {RED}; font-weight: bold; font-size: 14px; }}
 QPushButton[kind="stop"]:hover {{ background: #fdeceb; }}
-QPushButton[kind="link"] {{ border: none; background: none; color: {BLUE}; text-align: left; padding: 3px 0; }}
+QPushButton[kind="link"] {{ border: none; background: none; color: {BLUE};
+    text-align: left; padding: 3px 0; }}
 QPushButton:disabled {{ background: {PANEL}; border-color: {LINE}; color: #949ca8; }}
 QLineEdit[kind="wrong"] {{ border: 2px solid {RED}; }}
 QLabel[kind="muted"] {{ color: {MUTED}; }}
 QLabel[kind="wrong"] {{ color: {RED}; }}
 QLabel[kind="heading"] {{ font-weight: bold; }}
 QLabel[kind="headline"] {{ font-weight: bold; font-size: 15px; }}
-QLabel[kind="badge"] {{ background: #4b3a8f; color: white; font-weight: bold; border-radius: 4px; padding: 0 9px; }}
+QLabel[kind="badge"] {{ background: #4b3a8f; color: white; font-weight: bold;
+    border-radius: 4px; padding: 0 9px; }}
 QLabel#light {{ font-weight: bold; font-size: 15px; border-radius: 5px; background: {LINE}; }}
 QLabel#light[kind="off"] {{ background: #27313f; color: white; }}
 QLabel#light[kind="on"] {{ background: {RED}; color: white; }}
@@ -40,7 +42,8 @@ QProgressBar::chunk {{ background: {BLUE}; border-radius: 3px; }}
 
 def apply_theme(application: QApplication) -> None:
     """Light on every system, as the plots' colours are chosen for white."""
-    application.setStyle("Fusion")
+    if application.style().name() != "fusion":
+        application.setStyle("Fusion")
     palette = QPalette(QColor(PANEL), QColor(PANEL))
     role = QPalette.ColorRole
     colours = {

@@ -51,7 +51,8 @@ class DetailsView(View):
             _section("Instruments", instruments.items()),
         ]
         columns = ("".join(left), _section("Parameters", parameters.items()))
-        html = f"<table width='100%'><tr>{''.join(f'<td width=50%>{each}</td>' for each in columns)}</tr></table>"
+        cells = "".join(f"<td width=50%>{each}</td>" for each in columns)
+        html = f"<table width=100%><tr>{cells}</tr></table>"
         if html != self._html:
             self._html, place = html, self.page.verticalScrollBar().value()
             self.page.setHtml(html)
@@ -64,7 +65,8 @@ def _moment(iso: str | None) -> str:
 
 def _section(title: str, rows: Iterable[tuple[str, Any]]) -> str:
     cells = "".join(
-        f"<tr><td style='color:{MUTED}; white-space:nowrap'>{escape(name)}&nbsp;</td><td>{escape(str(value))}</td></tr>"
+        f"<tr><td style='color:{MUTED}; white-space:nowrap'>{escape(name)}&nbsp;</td>"
+        f"<td>{escape(str(value))}</td></tr>"
         for name, value in rows
         if value
     )

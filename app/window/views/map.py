@@ -34,7 +34,8 @@ class MapView(View):
             "Spectrum", WAVENUMBER, "Signal (V/W)", empty="Click a pixel to see its spectrum."
         )
         self.kappa = Plot("κ", WAVENUMBER, "κ")
-        self.layers, self.slider = Choices(), QSlider(Qt.Orientation.Horizontal, invertedAppearance=True)
+        self.layers, self.slider = Choices(), QSlider(Qt.Orientation.Horizontal)
+        self.slider.setInvertedAppearance(True)
         self.layers.setMinimumContentsLength(16)
         self.slider.setAccessibleName("Wavenumber")
         self.wavenumber = text_label()

@@ -96,10 +96,16 @@ class PtirView(View):
                 residuals.append(Curve(name, tables["kappa"]["wavenumber"], percent, POLARIZATION[name]))
         self.residual.draw(residuals, x_span=self._span)
         self._others = [
-            Curve(f"{other.name} {name}", table["wavenumber"], table[name], colour, style)
+            Curve(
+                f"{other.name} {name}",
+                table["wavenumber"],
+                table[name],
+                colour,
+                "line" if name == "s" else "dashed",
+            )
             for other, colour in self.coloured_overlays()
             if {"wavenumber", "s", "p"} <= (table := other.results.tables.get("spectra", {})).keys()
-            for name, style in (("s", "line"), ("p", "dashed"))
+            for name in POLARIZATIONS
         ]
         self._spectra_stale = True
 
@@ -192,7 +198,7 @@ class PtirView(View):
     def _draw_trace(self, trace: Trace, wavenumber: float, mode_hz: float) -> None:
         self._trace, self._trace_at = trace, time.monotonic() + _BETWEEN_TRACES_S
         self.ringdown.title = f"Ring-down at {wavenumber:g} cm⁻¹" + f" ({trace.flag})" * bool(trace.flag)
-        time_us = 1e6 * np.arange(trace.volts.size) / trace.sample_rate_hz
+        time_us = np.arange(trace.volts.size, dtype=np.float64) * (1e6 / trace.sample_rate_hz)
         curve = Curve("ring-down", time_us, 1e3 * trace.volts, GREY, in_legend=False)
         self.ringdown.draw([curve], x_span=(0, time_us[-1]))
         if not np.isfinite(trace.volts).all():

@@ -224,7 +224,8 @@ def test_the_demo_opens_the_window_and_asks_nothing(qapp, photherm, tmp_path, mo
 
     def shortened(folder):
         ptir, nems = whole(folder)
-        ptir.start, ptir.stop, ptir.step, ptir.repeats, nems.scans = 1670, 1790, 10, 1, 1
+        ptir.start, ptir.stop, ptir.step, ptir.repeats = 1670, 1790, 10, 1
+        nems.scans = nems.coadditions = 1
         return [ptir, nems]
 
     whole = demo.watchable_procedures
