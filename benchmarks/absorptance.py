@@ -48,8 +48,8 @@ def compare(materials: list[str], thicknesses_nm: list[float]) -> None:
     rounds = [[seconds(ours, 20), seconds(with_tmm, 1), seconds(with_tmm_faster, 20)] for _ in range(ROUNDS)]
     own, slow, fast = np.min(rounds, axis=0)
     print(
-        f"{len(materials)} layer(s): {1e3 * own:.3f} ms; {slow / own:.0f} times faster than tmm (target 300), "
-        f"{fast / own:.1f} times than tmm-faster (target 1); largest difference from tmm {difference:.0e}"
+        f"{len(materials)} layer(s): {1e3 * own:.3f} ms, within {difference:.0e} of tmm; {slow / own:.0f} times "
+        f"faster than tmm (target 300), and {fast / own:.1f} times faster than tmm-faster"
     )
 
 

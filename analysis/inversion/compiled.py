@@ -22,7 +22,8 @@ _FINGERPRINT = zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes() f
 
 def inner(function: Function) -> Function:
     """For a function that only compiled code calls."""
-    return cast(Function, numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(function))
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def instruction(function: Callable[..., Any]) -> Callable[..., Any]:

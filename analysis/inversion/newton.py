@@ -179,25 +179,28 @@ def solve(
 @inner
 def _evaluate(
     transform: Transform, light: Light, film: Floats, parameters: Floats, n: Floats, slopes: Floats
-) -> float:
-    """Fill n and the slopes, for `film` = (thickness_nm, n_ref). Returns the lowest n."""
-    size, scale, lowest = n.size, math.exp(parameters[-2]), math.inf
+) -> bool:
+    """Fill n and the slopes, for `film` = (thickness_nm, n_ref). Returns whether n is positive."""
+    size, scale, n_ref, negative = n.size, math.exp(parameters[-2]), film[1], 0
     swing, kappa = np.empty(size), np.empty(size)
     forward(transform, parameters, swing)
     for i in range(size):
-        n[i], kappa[i] = film[1] + scale * swing[i], scale * parameters[i]
-        lowest = n[i] if n[i] < lowest else lowest
-    absorb(light, film[0], n, kappa, slopes)
+        here = n_ref + scale * swing[i]
+        n[i], kappa[i] = here, scale * parameters[i]
+        negative += here <= 0
+    plain = np.empty((3, 2, size))
+    absorb(light, film[0], n, kappa, plain)
     for p in range(2):
         gain = math.exp(p * parameters[-1])
-        model, by_n, by_kappa, by_scale = slopes[0, p], slopes[1, p], slopes[2, p], slopes[3, p]
         for i in range(size):
-            model[i] *= gain / scale
-            by_n[i] *= gain
-            by_kappa[i] *= gain
-        for i in range(size):
-            by_scale[i] = by_n[i] * swing[i] + by_kappa[i] * parameters[i] - model[i]
-    return lowest
+            model, by_n, by_kappa = (
+                gain / scale * plain[0, p, i],
+                gain * plain[1, p, i],
+                gain * plain[2, p, i],
+            )
+            slopes[MODEL, p, i], slopes[BY_N, p, i], slopes[BY_KAPPA, p, i] = model, by_n, by_kappa
+            slopes[BY_SCALE, p, i] = by_n * swing[i] + by_kappa * parameters[i] - model
+    return not negative
 
 
 @entry
@@ -229,7 +232,7 @@ def descend(
         best, length, taken, damping, left, failures = math.inf, math.inf, 0.0, 0.0, steps, 0
         settled[row] = False
         while True:
-            lowest, cost = _evaluate(transform, light, films[row], here, n[row], slopes[row]), 0.0
+            positive, cost = _evaluate(transform, light, films[row], here, n[row], slopes[row]), 0.0
             for p in range(2):
                 for i in range(size):
                     misses[p, i] = data[row, p, i] - slopes[row, MODEL, p, i]
@@ -239,7 +242,7 @@ def descend(
                 cost += pulls[k] ** 2 / stiffness[k]
 
             # The spectra cannot tell n + iκ from its negative.
-            if taken and not (cost < best and lowest > 0):
+            if taken and not (cost < best and positive):
                 failures += 1
                 shorter = 0.4 * taken if failures < 3 else 0.0
                 add(here, shorter - taken, step)

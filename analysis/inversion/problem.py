@@ -143,7 +143,8 @@ class Problem:
     def _run(self, *arguments: Any) -> tuple[Floats, Floats, NDArray[np.bool_]]:
         rows, _, size = self.data.shape
         results = np.empty((rows, size)), np.empty((rows, 4, 2, size)), np.empty(rows, bool)
-        descend(self.grid.transform, self.light, self.films, self.data, *arguments, *results)
+        everything: Any = self.grid.transform, self.light, self.films, self.data, *arguments, *results
+        descend(*everything)
         return results
 
     def _misfit(self, model: Floats) -> Floats:

@@ -65,7 +65,7 @@ def _refined(problem: Problem, rough: Solution) -> Solution:
     points_in_reach = wavenumber.size * min(MISFIT_REACH / (wavenumber[-1] - wavenumber[0]), 1)
     weight = problem.weight(points_in_reach**0.5 * rough.misfit[:, None, None] * rough.model)
     weight /= np.maximum(problem.chi_square(rough, weight) / problem.freedom(), 1)[:, None, None]
-    return problem.descend(rough.parameters, weight, steps=40, tolerance=0.1)
+    return problem.descend(rough.parameters, weight, steps=40, tolerance=0.5)
 
 
 def _rough(problem: Problem, peak: float, careful: bool) -> Solution:

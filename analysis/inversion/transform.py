@@ -5,11 +5,12 @@ diagonals that stand for the pole. 1/distance is a sum of exponentials, each of 
 sweep down the grid add up (Gimbutas, Marshall and Rokhlin, Appl. Comput. Harmon. Anal. 49, 815, 2020).
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
+from numba.core import cgutils, types
 
 from ..spectrum import Floats
 from .compiled import entry, inner, instruction
@@ -37,45 +38,59 @@ class Transform(NamedTuple):
 
 
 @instruction
-def _carry(typing_context: Any, sums: Any, decay: Any, strength: Any, charge: Any) -> Any:
-    """`sums[:] = sums * decay + strength * charge; return sums.sum()`, for rows of EXPONENTIALS numbers.
+def _add_sweeps(typing_context: Any, decay: Any, strength: Any, charge: Any, out: Any) -> Any:
+    """This loop, with its rows in vector registers. Numba's own code for it is several times slower.
 
-    Written as a loop it is too short for the compiler to use vector instructions, and four times slower.
+    for i, j in zip(range(size), reversed(range(size))):
+        below = below * decay[i] + strength * charge[i]
+        above = above * decay[j + 1] + strength * charge[j]
+        out[i] -= below.sum()
+        out[j] += above.sum()
     """
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         vector, lane = ir.VectorType(ir.DoubleType(), EXPONENTIALS), ir.IntType(32)
-        places = [
-            builder.bitcast(context.make_array(kind)(context, builder, array).data, vector.as_pointer())
-            for kind, array in zip(signature.args[:3], arguments[:3], strict=True)
-        ]
-        old, decays, strengths = (builder.load(place, align=8) for place in places)
+        decay, strength, charge, out = (
+            context.make_array(kind)(context, builder, array)
+            for kind, array in zip(signature.args, arguments, strict=True)
+        )
+        size, fused = charge.nitems, ["contract"]
 
-        def lanes(values: Any, which: Iterable[int]) -> Any:
-            which = list(which)
-            return builder.shuffle_vector(values, values, ir.VectorType(lane, len(which))(which))
+        def row(array: Any, index: Any) -> Any:
+            first = builder.gep(array.data, [builder.mul(index, size.type(EXPONENTIALS))])
+            return builder.load(builder.bitcast(first, vector.as_pointer()), align=8)
 
-        charges = lanes(builder.insert_element(vector(None), arguments[3], lane(0)), [0] * EXPONENTIALS)
-        new = builder.fadd(builder.fmul(old, decays), builder.fmul(strengths, charges))
-        builder.store(new, places[0], align=8)
-        while half := new.type.count // 2:
-            new = builder.fadd(lanes(new, range(half)), lanes(new, range(half, 2 * half)))
-        return builder.extract_element(new, lane(0))
+        def lanes(values: Any, which: Sequence[int]) -> Any:
+            return builder.shuffle_vector(values, values, ir.VectorType(lane, len(which))(list(which)))
 
-    return charge(sums, decay, strength, charge), generate
+        def carry(sums: Any, point: Any, step: Any, combine: Any) -> None:
+            own = builder.insert_element(
+                vector(None), builder.load(builder.gep(charge.data, [point])), lane(0)
+            )
+            kept = builder.fmul(builder.load(sums), row(decay, step), flags=fused)
+            new = builder.fadd(kept, builder.fmul(strengths, lanes(own, [0] * EXPONENTIALS)), flags=fused)
+            builder.store(new, sums)
+            while half := new.type.count // 2:
+                new = builder.fadd(lanes(new, range(half)), lanes(new, range(half, 2 * half)))
+            place = builder.gep(out.data, [point])
+            builder.store(combine(builder.load(place), builder.extract_element(new, lane(0))), place)
+
+        strengths = row(strength, size.type(0))
+        below, above = (cgutils.alloca_once_value(builder, vector(None)) for _ in range(2))
+        with cgutils.for_range(builder, size) as loop:
+            after = builder.sub(size, loop.index)
+            carry(below, loop.index, loop.index, builder.fsub)
+            carry(above, builder.sub(after, size.type(1)), after, builder.fadd)
+
+    return types.void(decay, strength, charge, out), generate
 
 
 @entry
 def sweep(decay: Floats, strength: Floats, charge: Floats, out: Floats) -> None:
-    """out[i] = Σ charge[j] / (y[j] − y[i]) over j ≠ i."""
-    size = charge.size
-    below, above = np.zeros(EXPONENTIALS), np.zeros(EXPONENTIALS)
-    for i in range(size):
+    """out[i] = Σ charge[j] / (y[j] − y[i]) over j ≠ i. The arrays must be contiguous."""
+    for i in range(charge.size):
         out[i] = 0.0
-    for i in range(size):
-        j = size - 1 - i
-        out[i] -= _carry(below, decay[i], strength, charge[i])
-        out[j] += _carry(above, decay[j + 1], strength, charge[j])
+    _add_sweeps(decay, strength, charge, out)
 
 
 @inner

@@ -18,7 +18,8 @@ def scale_sigma(problem: Problem, solution: Solution) -> Floats:
     """The relative uncertainty of the scale of κ."""
     no_misses, pulls = np.zeros(problem.data.shape[1:]), np.zeros(solution.mean.shape[1])
     pulls[-2] = 1
-    rows = enumerate(problem.step_tolerances(solution.parameters))
+    # Two digits are enough.
+    rows = enumerate(10 * problem.step_tolerances(solution.parameters))
     return np.sqrt([abs(_response(problem, solution, row, no_misses, pulls, each)[-2]) for row, each in rows])
 
 
