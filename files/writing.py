@@ -32,19 +32,26 @@ def write_fully(file: io.FileIO, content: bytes) -> None:
         content = content[file.write(content) :]
 
 
-def replace_file(path: Path, content: bytes) -> None:
-    """A reader, or a crash, finds the old content or the new, never a part."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft to write. A reader, or a crash, finds the old content or the new, never a part."""
+    draft = path.with_name(f".{path.name[:100]}.{os.getpid()}.tmp")
     with writing_to(path):
         try:
-            with draft.open("wb") as file:
-                file.write(content)
-                file.flush()
+            # A library that made the file itself would bury the system's reason in its own words.
+            draft.touch()
+            yield draft
+            with draft.open("r+b") as file:
                 os.fsync(file.fileno())
             _rename(draft, path)
         finally:
             with suppress(OSError):
                 draft.unlink(missing_ok=True)
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    with replacing(path) as draft:
+        draft.write_bytes(content)
 
 
 def _rename(draft: Path, path: Path) -> None:

@@ -1,15 +1,13 @@
 """Exporting a file or a run: choosing the format, and writing whole or not at all."""
 
-import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
 from ...analysis.errors import InputError
 from ..errors import FileError
-from ..writing import _rename, writing_to
+from ..writing import replacing, writing_to
 from . import jcamp, spreadsheet
 from .source import Source, open_source
 
@@ -54,7 +52,7 @@ def export(
         raise InputError("only CSV has a choice of layout and decimal mark")
     _require_apart(source, out)
     opened = open_source(source, [pick] if isinstance(pick, str | int) else pick)
-    with _replacing(out) as draft:
+    with replacing(out) as draft:
         holds, warnings = _write(opened, draft, format, layout, decimal_comma)
     return Exported(out, format, holds, (*opened.warnings, *warnings))
 
@@ -99,20 +97,3 @@ def _require_apart(source: Path, out: Path) -> None:
         harmless = out.suffix.lower() in FORMATS["jcamp"] + FORMATS["nexus"]
         if inside and not (harmless and folders[0].samefile(source)):
             raise FileError(f"{out} would be among the run's own files: write it beside the run folder")
-
-
-@contextmanager
-def _replacing(path: Path) -> Iterator[Path]:
-    """A draft to write, which takes the file's place once it is complete."""
-    draft = path.with_name(f".{path.name[:100]}.{os.getpid()}.tmp")
-    with writing_to(path):
-        try:
-            # HDF5 would bury the system's reason in its own words.
-            draft.touch()
-            yield draft
-            with draft.open("r+b") as file:
-                os.fsync(file.fileno())
-            _rename(draft, path)
-        finally:
-            with suppress(OSError):
-                draft.unlink(missing_ok=True)
