@@ -1,4 +1,4 @@
-"""The rigs named `sim` and `sim-paced`: a simulated bench inside this process."""
+"""The rigs named `sim`, `sim-paced`, `sim-wedge` and `sim-blend`: a simulated bench inside this process."""
 
 import tempfile
 from collections.abc import Iterator
@@ -26,3 +26,11 @@ def instant() -> AbstractContextManager[Path]:
 
 def paced() -> AbstractContextManager[Path]:
     return _served(BenchSettings(speed=_WATCHABLE_SPEED))
+
+
+def wedge() -> AbstractContextManager[Path]:
+    return _served(BenchSettings(instant=True, sample="wedge"))
+
+
+def blend() -> AbstractContextManager[Path]:
+    return _served(BenchSettings(instant=True, sample="blend"))

@@ -11,7 +11,7 @@ from ..files.points import Columns, Row
 from .session import Session
 
 if TYPE_CHECKING:
-    from .ptir import Ptir
+    from .film_sweep import FilmSweep
 
 _FFT_COLUMNS = [(f"mode{mode}_hz", f"mode{mode}_v") for mode in (1, 2, 3)]
 RINGDOWN_COLUMNS: Columns = {
@@ -26,7 +26,7 @@ _TRACES_PER_CHUNK = 64
 class RingdownDetector:
     """`read` needs the light and may be repeated; `keep` then takes the reading that counts."""
 
-    def __init__(self, ptir: "Ptir", session: Session, pulse: Pulse, points: int) -> None:
+    def __init__(self, ptir: "FilmSweep", session: Session, pulse: Pulse, points: int) -> None:
         self._session, self._points = session, points
         self._signal = "mode1_v" if ptir.estimator == "fft" else "amplitude_v"
         self._live = LiveRingdowns()

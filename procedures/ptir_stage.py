@@ -92,18 +92,10 @@ class KappaStage:
                 spectra["s"],
                 spectra["p"],
                 thickness_nm=ptir.thickness_nm,
-                n_ref=ptir.n_ref,
-                n_ref_wavenumber=ptir.n_ref_at,
-                prism_index=ptir.prism_index,
-                angle_deg=ptir.angle_deg,
-                top_index=ptir.top_index,
-                illumination="top" if ptir.illumination == "top" else "prism",
-                method="one-scale" if ptir.method == "one-scale" else "two-gains",
                 thickness_sigma_nm=ptir.thickness_sigma_nm,
-                n_ref_sigma=ptir.n_ref_sigma,
-                angle_sigma_deg=ptir.angle_sigma_deg,
                 s_sigma=spectra["s_sigma"],
                 p_sigma=spectra["p_sigma"],
+                **ptir.inversion_arguments(),
             )
         except InputError as error:
             # The referenced spectra are still worth having.
