@@ -1,5 +1,7 @@
 """What a blank-corrected spectrum holds besides the sample: drift, nitride, water vapour and CO₂."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import BSpline
@@ -26,10 +28,16 @@ def points_in(width: float, wavenumber: Floats, least: int = 1) -> int:
 
 def baseline(wavenumber: Floats, knot_spacing: float) -> Floats:
     """Cubic splines, one in each row."""
+    return _splines(wavenumber.tobytes(), knot_spacing)
+
+
+@lru_cache(maxsize=4)  # a live run asks for the same ones after every scan
+def _splines(axis: bytes, knot_spacing: float) -> Floats:
+    wavenumber = np.frombuffer(axis).copy()
     low, high = wavenumber[0], wavenumber[-1]
     pieces = int(np.clip(round((high - low) / knot_spacing), 1, max(wavenumber.size // 20, 1)))
     knots = np.pad(np.linspace(low, high, pieces + 1), 3, mode="edge")
-    return BSpline.design_matrix(wavenumber, knots, 3).toarray().T
+    return np.ascontiguousarray(BSpline.design_matrix(wavenumber, knots, 3).toarray().T)
 
 
 def remainders(wavenumber: Floats, blank: Floats, light: Floats, peak: float) -> Floats:

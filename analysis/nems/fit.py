@@ -8,7 +8,7 @@ import numpy as np
 from ..spectrum import Floats
 from .background import CARBON_DIOXIDE, WATER, baseline, points_in, remainders, within
 from .distortion import Form, best_trial
-from .least_squares import Problem, inverse, nonnegative, power
+from .least_squares import Problem, inverse, nonnegative, power, unit_rows
 from .lineshape import Bands, LineShape
 from .noise import Noise, noise_profile, read_noise
 
@@ -31,6 +31,7 @@ class Fit:
     background: Floats
     residual: Floats
     noise: Noise
+    scatter: Floats  # the uncertainty of each amount from noise
     misfit: Floats  # the uncertainty of each amount from what the fit leaves beyond noise
     unexplained: float  # the share of the signal, beyond noise, that the references leave
     divided_twice: bool
@@ -120,6 +121,7 @@ def fit_references(
         background=problem.response - signal - residual / weights,
         residual=residual / weights,
         noise=noise,
+        scatter=noise.scatter(estimators, np.vstack([problem.basis, unit_rows(design)])),
         misfit=np.hypot(scattered, one_sided),
         unexplained=strange / (strange + power(amounts @ design) + 0.05 * wavenumber.size),
         divided_twice=left - left_as_ratios > max(4 * price * left, 0.4 * (left - noise_power)),

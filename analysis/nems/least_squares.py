@@ -11,16 +11,15 @@ class Problem:
 
     def __init__(self, response: Floats, background: Floats, weights: Floats) -> None:
         self.response, self.background, self.weights = response, background, weights
-        rows = background * weights
-        rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+        rows = unit_rows(background * weights)
         strengths, directions = np.linalg.eigh(rows @ rows.T)
         kept = strengths > 1e-9
-        self._basis = (directions[:, kept] / np.sqrt(strengths[kept])).T @ rows
+        self.basis = (directions[:, kept] / np.sqrt(strengths[kept])).T @ rows
         self.target = self.project(response)
 
     def project(self, curves: Floats) -> Floats:
         weighted = curves * self.weights
-        return weighted - weighted @ self._basis.T @ self._basis
+        return weighted - weighted @ self.basis.T @ self.basis
 
     def solve(self, references: Floats) -> tuple[Floats, Floats]:
         """The amounts, and the weighted residual."""
@@ -31,7 +30,7 @@ class Problem:
     def misfit(self, curve: Floats) -> float:
         """What is left by the best multiple of one curve."""
         weighted = curve * self.weights
-        strength = power(weighted) - power(self._basis @ weighted)
+        strength = power(weighted) - power(self.basis @ weighted)
         return power(self.target) - float(weighted @ self.target) ** 2 / max(strength, 1e-300)
 
 
@@ -55,3 +54,7 @@ def inverse(design: Floats) -> Floats:
 
 def power(values: Floats) -> float:
     return float(values @ values)
+
+
+def unit_rows(rows: Floats) -> Floats:
+    return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)

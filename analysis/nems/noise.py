@@ -1,10 +1,11 @@
 """The noise of a spectrum, read from a fit's residual and told apart from its misfit."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.fft import irfft, next_fast_len, rfft
+from scipy.fft import next_fast_len, rfft
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
 from ..spectrum import Floats
@@ -34,15 +35,22 @@ class Noise:
         """How many neighbours share one independent value, after apodization and zero filling."""
         return float(np.clip(1 + 2 * sum(map(self.correlation, range(1, _LAGS))), 1, _LAGS))
 
-    def scatter(self, estimators: Floats) -> Floats:
+    def scatter(self, estimators: Floats, fitted: Floats) -> Floats:
         """The standard deviation of what each row reads from the spectrum.
 
         It is the RMS of what the row reads from the noise itself, slid along the spectrum. Unlike the
-        textbook covariance, that holds however neighbouring points are correlated.
+        textbook covariance, that holds however neighbouring points are correlated. The fit has taken
+        the unit rows `fitted` out of the noise, which is made up for.
         """
-        size = next_fast_len(self.sigma.size, real=True)
-        slid = np.conj(np.asarray(rfft(estimators * self.sigma, size))) * rfft(self.standardized, size)
-        return np.sqrt(np.sum(np.asarray(irfft(slid, size)) ** 2, axis=-1) / self.quiet.sum())
+        size: Any = next_fast_len(self.sigma.size, real=True)
+        rows, noise, taken = (
+            np.abs(np.asarray(rfft(each, size))) ** 2
+            for each in (estimators * self.sigma, self.standardized, fitted)
+        )
+        # By Parseval's theorem, in which each frequency but the first stands for two.
+        rows[:, 1:] *= 2
+        lost = rows @ taken.sum(axis=0) / np.maximum(rows.sum(axis=1), 1e-300) / self.sigma.size
+        return np.sqrt(rows @ noise / size / self.quiet.sum() / np.maximum(1 - lost, 0.1))
 
 
 def noise_profile(wavenumber: Floats, residual: Floats, light: Floats) -> Floats:

@@ -17,6 +17,7 @@ from .chip import EMILIE, Chip, require_positive
 from .corrected import Corrected, response_per_ng
 from .distortion import Form
 from .fit import Fit
+from .least_squares import unit_rows
 from .results import Budget, Component, Weighing
 
 DETECTION_SIGMAS = 3.0
@@ -175,7 +176,7 @@ def _require_distinct(fit: Fit, analytes: Sequence[Analyte], wavenumber: Floats)
                 f"{analyte.name} does not absorb from {wavenumber[0]:g} to {wavenumber[-1]:g} cm⁻¹"
             )
     if len(analytes) > 1:
-        unit = fit.design / np.maximum(np.linalg.norm(fit.design, axis=1, keepdims=True), 1e-300)
+        unit = unit_rows(fit.design)
         if np.linalg.eigvalsh(unit @ unit.T)[0] < 1e-10:
             raise InputError("the materials cannot be told apart in these spectra: is one named twice?")
 
@@ -208,7 +209,7 @@ def _from_fit(fit: Fit, spectrum: Corrected) -> _Estimate:
         warnings += _forms_part(float(equations.absorptance_from_response(bands.max() / share, chip)), False)
     return _Estimate(
         masses_ng=fit.amounts / share,
-        noise_ng=fit.noise.scatter(fit.estimators) / share,
+        noise_ng=fit.scatter / share,
         misfit_ng=fit.misfit / share,
         blanks_ng=fit.estimators @ spectrum.blank_departures.T,
         references=fit.references,
@@ -313,7 +314,7 @@ def _doubts(components: Sequence[Component], fit: Fit, spectrum: Corrected) -> I
     if fit.amounts.size:
         negative = np.minimum(fit.unconstrained, 0) @ fit.design
         clear = negative @ negative > 0.3 * (fit.target @ fit.target - fit.noise_power)
-        swapped = clear & (fit.unconstrained < -5 * np.maximum(fit.noise.scatter(fit.estimators), 1e-6))
+        swapped = clear & (fit.unconstrained < -5 * np.maximum(fit.scatter, 1e-6))
     else:
         swapped = [part.mass_ng < -2 * part.lod_ng for part in components]
     for part, is_swapped in zip(components, swapped, strict=True):
