@@ -16,8 +16,7 @@ from pymeasure.adapters import Adapter
 from .context import Context
 from .errors import GarbledError, InstrumentError, InterlockError, SettingError, UnreachableError, named
 from .linked import LinkedInstrument
-from .links import Link, SerialAddress, _translated
-from .more_links import FastSerialLink
+from .links import FastSerialLink, Link, SerialAddress, _translated
 from .roles import Identity, LaserLimits, Pulse, Tuning
 from .settings import DriverSettings, NotNegative, Positive
 

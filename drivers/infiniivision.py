@@ -17,9 +17,8 @@ from .context import Context
 from .errors import GarbledError, InstrumentError, LinkError, SettingError
 from .linked import ScpiInstrument, finite, number
 from .links import VisaAddress, VisaLink
-from .roles import Identity, Trace
+from .roles import Identity, Trace, VoltageReading
 from .settings import DriverSettings, Positive
-from .tracker import VoltageReading
 
 __all__ = ["InfiniiVision"]
 

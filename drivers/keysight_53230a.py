@@ -13,9 +13,8 @@ from .context import Context
 from .errors import GarbledError, InstrumentError, LinkError, SettingError
 from .linked import ScpiInstrument, number
 from .links import VisaAddress, VisaLink
-from .roles import Identity
+from .roles import FrequencyReading, Gate, Identity
 from .settings import DriverSettings, Positive
-from .tracker import FrequencyReading, Gate
 
 __all__ = ["Keysight53230A"]
 

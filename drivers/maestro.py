@@ -8,8 +8,7 @@ from typing import Any
 
 from .errors import GarbledError, InstrumentError, LinkError, SettingError
 from .linked import LinkedInstrument
-from .links import SerialAddress
-from .more_links import FastSerialLink
+from .links import FastSerialLink, SerialAddress
 from .pm100 import LARGE_STEP
 from .roles import Identity, PowerReading
 from .settings import DriverSettings, NotNegative, Positive

@@ -14,8 +14,7 @@ from pymeasure.adapters import Adapter
 from .context import Context
 from .errors import GarbledError, InstrumentError, named
 from .linked import LinkedInstrument
-from .links import split_host
-from .more_links import HostAddress, TcpLink
+from .links import HostAddress, TcpLink, split_host
 from .nanonis_frames import call
 from .roles import Feedback, HeightReading, Identity, Position
 from .settings import NotNegative, Positive

@@ -11,9 +11,8 @@ from pydantic import Field, model_validator
 
 from .context import Context
 from .errors import RigError, SettingError
-from .roles import Identity
+from .roles import DcDigitizer, FrequencyReading, Gate, Identity
 from .settings import DriverSettings, Positive
-from .tracker import DcDigitizer, FrequencyReading, Gate
 
 __all__ = ["PhillAnalog"]
 

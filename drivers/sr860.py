@@ -15,8 +15,7 @@ from pymeasure.instruments.validators import strict_discrete_set
 from .context import Context
 from .errors import GarbledError, InstrumentError, SettingError
 from .linked import LinkedInstrument, number
-from .links import VisaAddress
-from .more_links import AdjustableVisaLink
+from .links import AdjustableVisaLink, VisaAddress
 from .roles import Identity, LockInFilter, LockInReading
 from .settings import DriverSettings, NotNegative, Positive
 

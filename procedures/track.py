@@ -7,7 +7,7 @@ from typing import ClassVar
 from ..analysis.errors import InputError
 from ..analysis.settling import FEWEST_READINGS, drift_before
 from ..drivers.errors import InstrumentError
-from ..drivers.tracker import FrequencyReading, FrequencyTracker
+from ..drivers.roles import FrequencyReading, FrequencyTracker
 from ..files.points import Columns, Points
 from .instruments import Instruments
 from .measurement import Measurement

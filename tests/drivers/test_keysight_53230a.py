@@ -7,7 +7,7 @@ from pymeasure.test import expected_protocol
 from photherm.drivers.context import Context
 from photherm.drivers.errors import InstrumentError, LinkError, SettingError
 from photherm.drivers.keysight_53230a import Keysight53230A
-from photherm.drivers.tracker import FrequencyReading, FrequencyTracker
+from photherm.drivers.roles import FrequencyReading, FrequencyTracker
 from support.scripted_server import HangUp, scripted_server
 
 SETTINGS = Keysight53230A.Settings(address="TCPIP::127.0.0.1::5025::SOCKET", expected_hz=5e6)

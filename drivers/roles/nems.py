@@ -1,11 +1,33 @@
-"""The frequency-tracker role, and what a tracker needs of a digitizer that it reads through."""
+"""The roles at the NEMS chip: spectrometer and frequency tracker."""
 
-from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol, runtime_checkable
 
-from .roles import Device
+import numpy as np
+from numpy.typing import NDArray
 
-__all__ = ["DcDigitizer", "FrequencyReading", "FrequencyTracker", "Gate", "VoltageReading"]
+from .device import Device
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """One single-channel spectrum, ascending in wavenumber."""
+
+    wavenumber: NDArray[np.float64]
+    values: NDArray[np.float64]
+    source: str
+    """The name of the spectrometer's own file."""
+    interferogram: NDArray[np.float64] | None = None
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    """The spectrometer's settings as JSON values, such as "res" and "apt"."""
+
+
+@runtime_checkable
+class Ftir(Device, Protocol):
+    def scan(self, name: str, coadditions: int = 1) -> Scan:
+        """Measure once. `name` may be any text. Never repeated behind the caller's back."""
+        ...
 
 
 @dataclass(frozen=True)
@@ -40,26 +62,4 @@ class FrequencyTracker(Device, Protocol):
 
     def read_frequency(self) -> FrequencyReading:
         """The next reading of the series, when it is there. Safe to call again after an error."""
-        ...
-
-
-@dataclass(frozen=True)
-class VoltageReading:
-    mean_v: float
-    lowest_v: float
-    highest_v: float
-    flag: str = ""
-    """"clipped" or "holes" if the reading must not be used."""
-
-
-@runtime_checkable
-class DcDigitizer(Device, Protocol):
-    """A digitizer that can also read a steady voltage, with no trigger."""
-
-    def prepare_dc(self, *, channel: int, duration_s: float, range_v: float, offset_v: float) -> float:
-        """Take `range_v` around `offset_v` through a plain cable. Returns the duration granted."""
-        ...
-
-    def read_dc(self) -> VoltageReading:
-        """Of a record that begins after this call."""
         ...

@@ -1,0 +1,50 @@
+"""The roles that procedures know. A driver fills one by having its methods; it need not inherit."""
+
+from .afm import (
+    DcDigitizer,
+    Digitizer,
+    Feedback,
+    HeightReading,
+    LockIn,
+    LockInFilter,
+    LockInReading,
+    Position,
+    Stage,
+    Trace,
+    Travel,
+    VoltageReading,
+)
+from .beam import Laser, LaserLimits, Polarization, Polarizer, PowerMeter, PowerReading, Pulse, Tuning
+from .device import Device, Identity, Operator
+from .nems import FrequencyReading, FrequencyTracker, Ftir, Gate, Scan
+
+__all__ = [
+    "DcDigitizer",
+    "Device",
+    "Digitizer",
+    "Feedback",
+    "FrequencyReading",
+    "FrequencyTracker",
+    "Ftir",
+    "Gate",
+    "HeightReading",
+    "Identity",
+    "Laser",
+    "LaserLimits",
+    "LockIn",
+    "LockInFilter",
+    "LockInReading",
+    "Operator",
+    "Polarization",
+    "Polarizer",
+    "Position",
+    "PowerMeter",
+    "PowerReading",
+    "Pulse",
+    "Scan",
+    "Stage",
+    "Trace",
+    "Travel",
+    "Tuning",
+    "VoltageReading",
+]
