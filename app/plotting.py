@@ -1,16 +1,21 @@
 """Matplotlib figures that need no display and touch no global state."""
 
 import io
+import warnings
 from pathlib import Path
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..analysis.errors import InputError
+from ..analysis.spectrum import Floats
 from ..files.writing import replace_file
-from .palette import CYCLE
+from .palette import BLUE, CYCLE
 
 FORMATS = (".png", ".svg", ".pdf")
+PAGE_WIDTH_IN = 9.0
+_MOST_POINTS = 20_000
 
 
 def new_figure(
@@ -18,11 +23,25 @@ def new_figure(
 ) -> tuple[Figure, list[Axes]]:
     """The axes come row by row."""
     figure = Figure(figsize=size_in or (4.0 + 3.5 * columns, 0.8 + 2.6 * rows), dpi=130, layout="constrained")
-    panels = list(figure.subplots(rows, columns, squeeze=False).flat)
+    return figure, [_styled(axes) for axes in figure.subplots(rows, columns, squeeze=False).flat]
+
+
+def spectra_figure(*heights_in: float) -> tuple[Figure, list[Axes]]:
+    """Panels above one another, as wide as a report's page, that share one wavenumber axis."""
+    figure = Figure(figsize=(PAGE_WIDTH_IN, 0.6 + sum(heights_in)), dpi=130, layout="constrained")
+    grid = figure.subplots(len(heights_in), sharex=True, squeeze=False, height_ratios=heights_in)
+    panels = [_styled(axes) for axes in grid.flat]
     for axes in panels:
-        axes.set_prop_cycle(color=CYCLE)
-        axes.spines[["top", "right"]].set_visible(False)
+        axes.margins(x=0)
+    wavenumber_axis(panels[-1])
+    figure.align_ylabels()
     return figure, panels
+
+
+def _styled(axes: Axes) -> Axes:
+    axes.set_prop_cycle(color=CYCLE)
+    axes.spines[["top", "right"]].set_visible(False)
+    return axes
 
 
 def wavenumber_axis(axes: Axes) -> None:
@@ -30,6 +49,43 @@ def wavenumber_axis(axes: Axes) -> None:
     axes.set_xlabel("Wavenumber (cm⁻¹)")
     axes.xaxis.set_inverted(True)
     axes.margins(x=0)
+
+
+def draw_curve(
+    axes: Axes, x: Floats, y: Floats, sigma: Floats | None = None, *, colour: str = BLUE, label: str = ""
+) -> None:
+    """A line with a band of ±`sigma`. A long one is thinned, but keeps its spikes."""
+    if y.size > _MOST_POINTS:
+        kept = _extremes(y)
+        x, y, sigma = x[kept], y[kept], None if sigma is None else sigma[kept]
+    marker = "o" if np.isfinite(y).sum() <= 40 else ""
+    axes.plot(x, y, color=colour, linewidth=1.0, marker=marker, markersize=3, label=literal(label))
+    if sigma is not None:
+        axes.fill_between(x, y - sigma, y + sigma, color=colour, alpha=0.25, linewidth=0)
+
+
+def _extremes(y: Floats) -> np.ndarray:
+    """Where each stretch of the curve is lowest and highest."""
+    width = -(-2 * y.size // _MOST_POINTS)
+    stretches = np.pad(y, (0, -y.size % width), constant_values=np.nan).reshape(-1, width)
+    missing = np.isnan(stretches)
+    places = [np.where(missing, np.inf, sign * stretches).argmin(axis=1) for sign in (1, -1)]
+    return np.unique(places + width * np.arange(len(stretches)))
+
+
+def add_legend(axes: Axes) -> None:
+    """In a row above the plot, where it hides no data."""
+    if count := len(axes.get_legend_handles_labels()[0]):
+        axes.legend(
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncols=min(count, 4),
+            frameon=False,
+            fontsize="small",
+            borderaxespad=0,
+            handlelength=1.4,
+            columnspacing=1.2,
+        )
 
 
 def literal(text: str) -> str:
@@ -48,6 +104,13 @@ def check_plot_path(path: Path) -> None:
 
 def save_figure(figure: Figure, path: Path) -> None:
     check_plot_path(path)
+    replace_file(path, rendered(figure, path.suffix[1:].lower()))
+
+
+def rendered(figure: Figure, kind: str = "png") -> bytes:
     content = io.BytesIO()
-    figure.savefig(content, format=path.suffix[1:].lower())
-    replace_file(path, content.getvalue())
+    with warnings.catch_warnings():
+        # A letter that the font lacks shows as a box, which says it well enough.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(content, format=kind)
+    return content.getvalue()

@@ -6,7 +6,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from photherm.analysis.plugins import load_plugins
 from photherm.app import cli
+from photherm.procedures import reporting
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -43,6 +45,19 @@ def photherm(capsys):
         return Outcome(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_reports():
+    """Runs in this process get no report, which takes a second to draw. Ask for `reports` to have one."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(reporting, "load_plugins", lambda group: {})
+        yield
+
+
+@pytest.fixture
+def reports(monkeypatch):
+    monkeypatch.setattr(reporting, "load_plugins", load_plugins)
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,8 @@
 """Names, units and times as a person reads them."""
 
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 WAVENUMBER = "Wavenumber (cm⁻¹)"
@@ -12,7 +13,12 @@ _ENDINGS = {
     "v_per_w": "V/W",
     "g_per_cm3": "g/cm³",
     "ppm_per_min": "ppm/min",
+    "hz_per_s": "Hz/s",
+    "um_per_s": "µm/s",
+    "per_um": "µm⁻¹",
     "mm2": "mm²",
+    "ma": "mA",
+    "ohm": "Ω",
     "hz": "Hz",
     "khz": "kHz",
     "v": "V",
@@ -26,11 +32,14 @@ _ENDINGS = {
     "us": "µs",
     **{unit: unit for unit in ("s", "ms", "ns", "nm", "mm", "ng", "pg", "rad", "ppm")},
 }
+# They say where a point was taken, which is rarely what one wants to see first.
+_PLACES = {"time_s", "chip", "repeat", "scan", "line", "plane"}
 _NAMES = {
     "kappa": "κ",
     "n": "n",
     "tau": "Averaging time τ",
     "ftir": "FTIR",
+    "lock_in": "Lock-in",
     **{name: f"{name} signal (V/W)" for name in "sp"},
     **{f"{name}_fit": f"Fitted {name} signal (V/W)" for name in "sp"},
     **{f"{name}_scatter": f"Scatter of {name} (V/W)" for name in "sp"},
@@ -51,6 +60,19 @@ def label(name: str) -> str:
         return f"{_words(name)} (cm⁻¹)"
     ending = max((each for each in _ENDINGS if name.endswith(f"_{each}")), key=len, default="")
     return f"{_words(name.removesuffix(f'_{ending}'))} ({_ENDINGS[ending]})" if ending else _words(name)
+
+
+def sigma_of(name: str, columns: Iterable[str]) -> str:
+    """`kappa` has `kappa_sigma`, and `drift_ppm` has `drift_sigma_ppm`."""
+    return next((each for each in columns if each != name and each.replace("_sigma", "") == name), "")
+
+
+def first_axes(names: Sequence[str]) -> tuple[str, str]:
+    """What to plot of these columns: by default the second against the first, as in PyMeasure."""
+    own = [name for name in names if name != "time_s"]
+    x = "wavenumber" if "wavenumber" in names else names[-1] if len(own) == 1 else names[0]
+    values = [name for name in names if name != x and name not in _PLACES and not is_wavenumber(name)]
+    return x, "signal_v_per_w" if "signal_v_per_w" in values else (values or names)[0]
 
 
 def is_wavenumber(name: str) -> bool:
@@ -75,6 +97,21 @@ def as_text(value: Any) -> str:
     if isinstance(value, float):
         return str(value).removesuffix(".0")
     return "" if value is None else str(value)
+
+
+def with_sigma(value: float, sigma: float) -> str:
+    """The uncertainty to two digits, and the value to the same place."""
+    if not (math.isfinite(value) and 0 < sigma < math.inf):
+        return f"{value:.6g}"
+    digits = 1 - math.floor(math.log10(sigma))
+    if (power := math.floor(math.log10(max(abs(value), sigma)))) < -4:
+        return f"({with_sigma(value / 10.0**power, sigma / 10.0**power)})e{power}"
+    return " ± ".join(f"{round(each, digits):.{max(digits, 0)}f}" for each in (value, sigma))
+
+
+def moment(iso: str | None) -> str:
+    """A time of run.json, to the second."""
+    return re.sub(r"\.\d+", " ", (iso or "").replace("T", " "))
 
 
 def identity(instrument: Mapping[str, Any]) -> str:

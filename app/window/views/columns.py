@@ -16,13 +16,11 @@ from ..form import Choices
 from ..plot import Plot
 from ..source import Source
 from ..theme import text_label
-from ..wording import is_wavenumber, label
-from .view import View, file_curve, sigma_of
+from ..wording import first_axes, is_wavenumber, label, sigma_of
+from .view import View, file_curve
 
 Columns = Mapping[str, NDArray[Any]]
 _MOST_DOTS = 60
-# They say where a point was taken, which is rarely what one wants to see first.
-_PLACES = {"time_s", "chip", "repeat", "scan", "line", "plane"}
 
 
 def offer(box: QComboBox, names: Sequence[str], default: str = "") -> None:
@@ -61,12 +59,8 @@ class ColumnPlot(QWidget):
             offer(box, ())
 
     def choose_among(self, names: Sequence[str]) -> tuple[str, str]:
-        """By default the second column against the first, as in PyMeasure."""
-        own = [name for name in names if name != "time_s"]
-        x = "wavenumber" if "wavenumber" in names else names[-1] if len(own) == 1 else names[0]
-        values = [name for name in names if name != x and name not in _PLACES and not is_wavenumber(name)]
-        offer(self.across, names, x)
-        offer(self.up, names, "signal_v_per_w" if "signal_v_per_w" in values else (values or names)[0])
+        for box, default in zip((self.across, self.up), first_axes(names), strict=True):
+            offer(box, names, default)
         x, y = self.across.currentData(), self.up.currentData()
         self.plot.set_axes(label(x), label(y), log=self.log.isChecked())
         return x, y

@@ -1,6 +1,5 @@
 """A run's record in words: its warnings, parameters and instruments."""
 
-import re
 from collections.abc import Iterable
 from html import escape
 from typing import Any
@@ -9,7 +8,7 @@ from PySide6.QtWidgets import QFrame, QTextBrowser, QVBoxLayout
 
 from ..source import Source
 from ..theme import MUTED
-from ..wording import as_text, identity, label, pretty_units, sentence
+from ..wording import as_text, identity, label, moment, pretty_units, sentence
 from .view import View
 
 
@@ -30,8 +29,8 @@ class DetailsView(View):
         if source.run:
             record = source.run.record
             facts |= {
-                "Started": _moment(record.started),
-                "Ended": _moment(record.ended),
+                "Started": moment(record.started),
+                "Ended": moment(record.ended),
                 "Laser off": record.laser_off,
             }
             values = record.parameters
@@ -57,10 +56,6 @@ class DetailsView(View):
             self._html, place = html, self.page.verticalScrollBar().value()
             self.page.setHtml(html)
             self.page.verticalScrollBar().setValue(place)
-
-
-def _moment(iso: str | None) -> str:
-    return re.sub(r"\.\d+", " ", (iso or "").replace("T", " "))
 
 
 def _section(title: str, rows: Iterable[tuple[str, Any]]) -> str:

@@ -13,6 +13,7 @@ from ...palette import BLUE, GREEN, ORANGE, PURPLE, SKY
 from ..curves import Curve, Span, extent
 from ..plot import Plot
 from ..source import Source
+from ..wording import sigma_of
 
 _OVERLAY_COLOURS = (GREEN, PURPLE, ORANGE, SKY)
 
@@ -79,11 +80,6 @@ def column_curve(name: str, results: Results, table: str, x: str, y: str, colour
     if x not in columns or y not in columns:
         return []
     return [Curve(name, columns[x], columns[y], colour, "line", columns.get(sigma_of(y, list(columns))))]
-
-
-def sigma_of(name: str, columns: Sequence[str]) -> str:
-    """`kappa` has `kappa_sigma`, and `drift_ppm` has `drift_sigma_ppm`."""
-    return next((each for each in columns if each != name and each.replace("_sigma", "") == name), "")
 
 
 def spectrum_curve(name: str, spectrum: Spectrum | None, colour: str) -> list[Curve]:

@@ -6,7 +6,7 @@ import pytest
 
 from photherm.analysis.plugins import plugin_entries
 from photherm.app.window.availability import missing_libraries
-from photherm.procedures import Runner, reporting
+from photherm.procedures import Runner
 from support.runs import SMALL, bench_in, small_ptir
 
 # In CI a missing library must fail the tests, not skip them.
@@ -35,12 +35,6 @@ def settings_file(tmp_path, monkeypatch):
     monkeypatch.setenv("PHOTHERM_WINDOW_SETTINGS", str(tmp_path / "window.json"))
     monkeypatch.chdir(tmp_path)
     return tmp_path / "window.json"
-
-
-@pytest.fixture(autouse=True)
-def no_reports(monkeypatch):
-    """They are slow to draw, and have tests of their own."""
-    monkeypatch.setattr(reporting, "load_plugins", lambda group: {})
 
 
 @pytest.fixture

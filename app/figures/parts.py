@@ -1,0 +1,70 @@
+"""What a procedure puts into its report."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from ...files.writing import plain
+from ..window.wording import label, sigma_of, with_sigma
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ...files.run import Run
+    from ...procedures.results import Results
+
+Rows = Iterable[tuple[str, str]]
+Draw = Callable[["Run", "Results"], "Figure | None"]
+_MOST_ITEMS = 40
+
+
+def scalar_rows(results: "Results") -> Rows:
+    """Everything in results.json, each value with its uncertainty."""
+    return named_rows({k: v for k, v in results.scalars.items() if k not in ("settings", "warnings")})
+
+
+@dataclass(frozen=True)
+class ReportParts:
+    title: str
+    """The kind of measurement, in a few words."""
+    figures: Mapping[str, Draw]
+    """By caption. Each returns None if the run has nothing for it, as one that was cut short may not."""
+    rows: Callable[["Results"], Rows] = scalar_rows
+    """The table of results: a name and a value for each row, as plain text."""
+
+
+def named_rows(values: Mapping[str, Any], digits: int = 7, within: str = "") -> Iterator[tuple[str, str]]:
+    """Nested JSON values as a flat table. Each name's units come from its ending."""
+    values = plain(values)
+    paired = {name: sigma_of(name, values) for name, value in values.items() if _is_number(value)}
+    paired = {name: sigma for name, sigma in paired.items() if _is_number(values.get(sigma))}
+    for name, value in values.items():
+        title = f"{within}{label(name)}"
+        if name in paired.values() or value in (None, "", []):
+            continue
+        if name in paired:
+            yield title, with_sigma(value, values[paired[name]])
+        elif isinstance(value, dict):
+            yield from named_rows(value, digits, f"{title}: ")
+        elif isinstance(value, list) and all(isinstance(each, dict) for each in value):
+            for number, each in enumerate(value[:_MOST_ITEMS], 1):
+                yield from named_rows(each, digits, f"{title} {number}: ")
+            if len(value) > _MOST_ITEMS:
+                yield title, f"… and {len(value) - _MOST_ITEMS} more"
+        else:
+            yield title, shown(value, digits)
+
+
+def shown(value: Any, digits: int = 7) -> str:
+    if isinstance(value, list):
+        items = [f"({shown(x, digits)})" if isinstance(x, list) else shown(x, digits) for x in value]
+        more = f"; … and {len(items) - _MOST_ITEMS} more" * (len(items) > _MOST_ITEMS)
+        return "; ".join(items[:_MOST_ITEMS]) + more
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.{digits}g}" if isinstance(value, float) else "–" if value is None else str(value)
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float) and math.isfinite(value)

@@ -1,0 +1,114 @@
+"""PTIR: κ and n with the fitted spectra, and the signals behind them."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...analysis.ringdown import fft_spectrum
+from ...files.run import Run
+from ...procedures.background import LaserPower
+from ...procedures.results import Results, Table
+from ..palette import BLACK, GREEN, GREY, POLARIZATION
+from ..plotting import PAGE_WIDTH_IN, add_legend, draw_curve, new_figure, spectra_figure
+from ..window.wording import with_sigma
+from .background import draw_power
+from .parts import ReportParts, Rows, named_rows
+
+
+def inversion_figure(table: Table, signal_label: str = "Signal") -> Figure:
+    """From the columns of kappa.csv."""
+    figure, (kappa, n, spectra, residual) = spectra_figure(2.4, 1.1, 2.0, 1.0)
+    x = table["wavenumber"]
+    draw_curve(kappa, x, table["kappa"], table["kappa_sigma"], colour=BLACK)
+    draw_curve(n, x, table["n"], colour=BLACK)
+    fitted = [name for name in POLARIZATION if np.isfinite(table[f"{name}_fit"]).any()]
+    for name in fitted:
+        fit, misfit, colour = table[f"{name}_fit"], table[f"{name}_residual"], POLARIZATION[name]
+        spectra.plot(x, fit + misfit, ".", color=colour, markersize=2.5, label=f"{name}, measured")
+        spectra.plot(x, fit, color=colour, linewidth=0.8, label=f"{name}, fit")
+        residual.plot(x, 100 * misfit / np.nanmax(fit), color=colour, linewidth=0.7)
+    residual.axhline(0, color=GREY, linewidth=0.6)
+    kappa.set_ylabel("κ ± 1σ")
+    n.set_ylabel("n")
+    spectra.set_ylabel(signal_label)
+    residual.set_ylabel("Measured − fit\n(% of peak)")
+    add_legend(spectra)
+    return figure
+
+
+def kappa_figure(run: Run, results: Results) -> Figure | None:
+    table = results.tables.get("kappa")
+    return inversion_figure(table, "Signal (V/W)") if table else None
+
+
+def unfitted_figure(run: Run, results: Results) -> Figure | None:
+    if "kappa" in results.tables or not (table := results.tables.get("spectra")):
+        return None
+    figure, (axes,) = spectra_figure(3.0)
+    for name, colour in POLARIZATION.items():
+        draw_curve(axes, table["wavenumber"], table[name], table[f"{name}_sigma"], colour=colour, label=name)
+    axes.set_ylabel("Signal (V/W)")
+    add_legend(axes)
+    return figure
+
+
+def signals_figure(run: Run, results: Results) -> Figure | None:
+    if not (power := LaserPower.stored_in(run.arrays)):
+        return None
+    rows = np.flatnonzero(run.points["step"] == "spectrum")
+    signal = np.nan_to_num(run.points["signal_v_per_w"][rows], nan=-np.inf)
+    has_trace = "ringdown_v" in run.arrays and np.isfinite(signal).any()
+    figure, panels = new_figure(1, 3 if has_trace else 1, size_in=(PAGE_WIDTH_IN, 2.7))
+    draw_power(panels[0], power)
+    if has_trace:
+        index = int(signal.argmax())
+        _draw_ringdown(panels[1], panels[2], run, index, int(rows[index]))
+    return figure
+
+
+def _draw_ringdown(in_time: Axes, in_frequency: Axes, run: Run, index: int, row: int) -> None:
+    volts = run.arrays.read("ringdown_v", index).astype(float)
+    rate_hz, mode_hz = run.arrays.attributes("ringdown_v")["sample_rate_hz"], run.points["mode1_hz"][row]
+    in_time.plot(np.arange(volts.size) * 1e6 / rate_hz, 1e3 * volts, color=GREY, linewidth=0.6)
+    in_time.set(xlabel="Time (µs)", ylabel="Signal (mV)")
+    place = f"{run.points['polarization'][row]}, {run.points['wavenumber'][row]:g} cm⁻¹"
+    in_time.set_title(place, loc="right", fontsize="small")
+    in_frequency.set(xlabel="Frequency (kHz)", ylabel="FFT amplitude (mV)")
+    if np.isfinite(volts).all():
+        frequency_hz, magnitude_v = fft_spectrum(volts, rate_hz)
+        in_frequency.plot(frequency_hz / 1e3, 1e3 * magnitude_v, color=GREY, linewidth=0.9)
+        if math.isfinite(mode_hz):
+            peak_v = magnitude_v[np.argsort(np.abs(frequency_hz - mode_hz))[:3]].max()
+            in_frequency.plot(mode_hz / 1e3, 1e3 * peak_v, "o", color=GREEN, label=f"{mode_hz / 1e3:.1f} kHz")
+            in_frequency.set_xlim(0, min(frequency_hz[-1], 8 * mode_hz) / 1e3)
+            add_legend(in_frequency)
+
+
+def _rows(results: Results) -> Rows:
+    rest = {name: value for name, value in results.scalars.items() if name != "settings"}
+    if peak := rest.pop("peak", None):
+        yield f"κ at {peak['wavenumber']:g} cm⁻¹", with_sigma(peak["kappa"], peak["kappa_sigma"])
+    if inversion := results.details.get("inversion"):
+        yield "Uncertainty of the scale of κ, from the spectra", f"{100 * float(inversion.scale_sigma):.2g} %"
+    if "gain_ratio" in rest:
+        yield "Gain of p over that of s", f"{float(rest.pop('gain_ratio')):.3f}"
+    if "pairs" in rest:
+        yield "Complete pairs of s and p spectra", str(rest.pop("pairs"))
+    if mode := rest.pop("resonance", None):
+        low, middle, high = (mode[name] / 1e3 for name in ("lowest_hz", "frequency_hz", "highest_hz"))
+        yield "Contact resonance", f"{middle:.2f} kHz (sweeps: {low:.2f} to {high:.2f}), Q = {mode['q']:.0f}"
+    rest.pop("corrections", None)  # They are among the headlines.
+    yield from named_rows(rest)
+
+
+PARTS = ReportParts(
+    "PTIR spectrum",
+    {
+        "The film's κ and n, and the s and p spectra with the fit from which they come.": kappa_figure,
+        "The s and p spectra, referenced to the laser's power, ± 1σ.": unfitted_figure,
+        "The laser's background and, if there is one, the strongest ring-down with its FFT.": signals_figure,
+    },
+    _rows,
+)

@@ -1,0 +1,104 @@
+"""The page, and the parts of it that come from the analysis."""
+
+import base64
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from html import escape
+
+from ...analysis.errors import InputError
+from ...analysis.plugins import load_plugin, plugin_entries
+from ...files.run import Run, now
+from ...files.writing import replace_file
+from ...procedures.results import Results
+from ..figures.columns import points_figure, tables_figure
+from ..figures.parts import Draw, ReportParts, scalar_rows
+from ..palette import GREY
+from ..plotting import literal, rendered
+from ..window.wording import moment, sentence
+from . import record
+from .markup import Html, joined, section, table, tag
+from .style import STYLE
+
+log = logging.getLogger(__name__)
+
+_HEAD = """<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+"""
+_POINTS: Mapping[str, Draw] = {"The points as measured, without those that are flagged.": points_figure}
+_TABLES: Mapping[str, Draw] = {"The tables of results, with ± 1σ where they have it.": tables_figure}
+
+
+def write(run: Run, results: Results) -> None:
+    # A file's name can hold bytes that are no text.
+    replace_file(run.path / "report.html", page(run, results).encode("utf-8", "replace"))
+
+
+def page(run: Run, results: Results) -> str:
+    parts, fault = _parts_of(run.record.procedure)
+    title = ": ".join(filter(None, (parts.title, str(run.record.parameters.get("sample") or ""))))
+    warnings = dict.fromkeys([*run.record.warnings, *results.warnings])
+    body = (
+        record.laser_notice(run.record),
+        tag("h1", title),
+        record.status(run, results),
+        record.facts(run),
+        _guarded("The table of results", lambda: _results(parts, results)),
+        section("Warnings", tag("ul", *(tag("li", sentence(each)) for each in warnings), kind="warnings")),
+        section("Plots", fault, *_figures(parts, run, results)),
+        _guarded("The table of settings", lambda: record.settings(run.record, results)),
+        _guarded("The table of instruments", lambda: record.instruments(run.record)),
+        record.software(run.record),
+        tag("footer", f"Run {run.record.id}. This report was written on {moment(now())}."),
+    )
+    head = tag("head", Html(_HEAD), tag("title", title), tag("style", Html(STYLE)))
+    return f'<!DOCTYPE html>\n<html lang="en">{head}\n<body>\n' + "\n".join(body) + "\n</body></html>\n"
+
+
+def _parts_of(procedure: str) -> tuple[ReportParts, Html]:
+    """The procedure's own or the default, and why its own cannot be had."""
+    default = ReportParts(f"Run of {procedure}", {**_TABLES, **_POINTS}, scalar_rows)
+    if not (entry := plugin_entries("photherm.figures").get(procedure)):
+        return default, Html()
+    try:
+        return load_plugin(entry, lambda parts: isinstance(parts, ReportParts)), Html()
+    except InputError as error:
+        return default, tag("p", sentence(f"{error}."), kind="notice")
+
+
+def _results(parts: ReportParts, results: Results) -> Html:
+    lines = joined(
+        *(tag("p", line, kind="headline") for line in results.headlines), table(parts.rows(results))
+    )
+    return section(
+        "Results", lines, tag("p", "± is a standard uncertainty (1σ)." * ("±" in lines), kind="small")
+    )
+
+
+def _figures(parts: ReportParts, run: Run, results: Results) -> Iterator[Html]:
+    analysed = results.tables or results.details
+    for caption, draw in {**parts.figures, **({} if analysed else _POINTS)}.items():
+        yield _guarded(
+            f"The figure “{caption.removesuffix('.')}”",
+            lambda caption=caption, draw=draw: _figure(caption, draw, run, results),
+        )
+
+
+def _figure(caption: str, draw: Draw, run: Run, results: Results) -> Html:
+    if (figure := draw(run, results)) is None:
+        return Html()
+    if not figure.get_supxlabel():
+        # A picture that is pasted elsewhere still says where it is from.
+        marks = [run.path.absolute().name[:60], run.record.started[:10]]
+        marks += ["SIMULATED"] * bool(run.record.rig.get("simulated"))
+        figure.supxlabel(literal(" · ".join(marks)), x=0.995, ha="right", fontsize=7, color=GREY)
+    source = f"data:image/png;base64,{base64.b64encode(rendered(figure)).decode()}"
+    return tag("figure", Html(f'<img alt="{escape(caption)}" src="{source}">'), tag("figcaption", caption))
+
+
+def _guarded(name: str, make: Callable[[], Html]) -> Html:
+    """One part that fails must not cost the rest."""
+    try:
+        return make()
+    except Exception as error:
+        log.debug("a part of the report failed", exc_info=True)
+        return tag("p", f"{name} could not be made ({type(error).__name__}: {error}).", kind="notice")

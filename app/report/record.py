@@ -1,0 +1,133 @@
+"""The parts of a report that come from run.json: status, settings, instruments and software."""
+
+from collections.abc import Iterator
+from importlib.metadata import version
+from typing import Any
+
+from ...analysis.errors import InputError
+from ...files.run import Run, RunRecord
+from ...files.writing import plain
+from ...procedures.catalogue import find_procedure
+from ...procedures.laser_off import LASER_MAY_BE_ON
+from ...procedures.results import Results
+from ..figures.parts import named_rows, shown
+from ..window.wording import identity, label, moment, pretty_units, sentence
+from .markup import Html, joined, section, table, tag
+
+# They stand at the top of the page.
+_NOT_SETTINGS = ("sample", "notes", "out", "rig")
+
+
+def laser_notice(record: RunRecord) -> Html:
+    """After a power cut nobody has confirmed anything, and run.json does not say so."""
+    unknown = record.laser_off is None and "laser" in record.instruments and record.status != "running"
+    if record.laser_off != "NOT CONFIRMED" and not unknown:
+        return Html()
+    return tag("p", f"Emission off was NOT CONFIRMED when this run ended. {LASER_MAY_BE_ON}", kind="danger")
+
+
+def status(run: Run, results: Results) -> Html:
+    record = run.record
+    simulated = "SIMULATED: not measured on real instruments" if record.rig.get("simulated") else ""
+    badges = tag(
+        "p",
+        tag("span", record.status.capitalize(), kind=f"badge {record.status}"),
+        tag("span", simulated, kind="badge simulated"),
+    )
+    if record.status == "finished":
+        return badges
+    lines = [f"It has {run.points.rows} of {record.planned_points} points."]
+    if record.status != "running":
+        lines.append(f"To measure the rest: photherm resume {run.path}")
+    if run.points.rows and not (results.scalars or results.tables):
+        lines.append(f"The points have not been analysed. To do so: photherm analyze {run.path}")
+    verb = {"running": "is still being measured", "aborted": "was aborted", "failed": "failed"}[record.status]
+    why = f"This run {verb}" + f": {record.reason.removesuffix('.')}" * bool(record.reason)
+    notice = tag("div", tag("p", tag("b", f"{why}.")), *(tag("p", line) for line in lines), kind="notice")
+    return joined(badges, notice)
+
+
+def facts(run: Run) -> Html:
+    record = run.record
+    rows = [
+        ("Notes", str(record.parameters.get("notes") or "")),
+        ("Measured", " to ".join(filter(None, map(moment, (record.started, record.ended))))),
+        *(("Interrupted", _interruption(each)) for each in record.interruptions),
+        ("Rig", str(record.rig.get("name") or "")),
+        ("Laser off at the end", record.laser_off or ""),
+        ("Folder", str(run.path.absolute())),
+    ]
+    return table(rows)
+
+
+def _interruption(about: dict[str, Any]) -> str:
+    return "; ".join(f"{name.lower()}: {text}" for name, text in named_rows(about))
+
+
+def settings(record: RunRecord, results: Results) -> Html:
+    groups: dict[str, list[tuple[str, str]]] = {"Measurement": [], "Analysis": []}
+    for group, name, text in _settings(record, plain(results.scalars.get("settings", {}))):
+        groups[group].append((name, text))
+    parts = (_block(title, table(rows)) for title, rows in groups.items() if rows)
+    return section("Settings", tag("div", *parts, kind="columns"))
+
+
+def _settings(record: RunRecord, analysed_with: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
+    """The results may have been rebuilt with other values than those given when measuring."""
+    try:
+        known = find_procedure(record.procedure).parameters()
+    except InputError:
+        known = {}
+    given = plain(record.parameters)
+    used = given | analysed_with
+    for name in dict.fromkeys([*known, *used]):
+        parameter = known.get(name)
+        units = pretty_units(getattr(parameter, "units", ""))
+        now, then = (_quantity(values.get(name), units) for values in (used, given))
+        if name in given and now != then:
+            now = f"{now or 'not given'} (when measured: {then or 'not given'})"
+        if now and name not in _NOT_SETTINGS:
+            group = "Analysis" if getattr(parameter, "analysis", name in analysed_with) else "Measurement"
+            yield group, parameter.name if parameter else label(name), now
+
+
+def _quantity(value: Any, units: str) -> str:
+    return "" if value in (None, "", []) else f"{shown(value, 15)} {units}".replace(" °", "°").strip()
+
+
+def _block(title: str, *content: str) -> Html:
+    return tag("div", tag("h3", title), *content, kind="instrument")
+
+
+def instruments(record: RunRecord) -> Html:
+    rows = [
+        (label(role), _identity(about), tag("span", _listed(about.get("settings")), kind="small"))
+        for role, about in record.instruments.items()
+    ]
+    return section(
+        "Instruments",
+        table([(role, joined(name, Html("<br>"), details)) for role, name, details in rows]),
+        _folded("What the run noted", table(named_rows(record.notes))),
+        _folded("The rig file", tag("pre", str(record.rig.get("text") or ""))),
+    )
+
+
+def _identity(about: dict[str, Any]) -> str:
+    known = about.get("identity")
+    firmware = known.get("firmware") if isinstance(known, dict) else ""
+    return (identity(about) or str(known or "")) + f", firmware {firmware}" * bool(firmware)
+
+
+def _listed(values: Any) -> str:
+    rows = named_rows(values) if isinstance(values, dict) else ()
+    return " · ".join(f"{sentence(name)}: {text}" for name, text in rows)
+
+
+def _folded(title: str, content: Html) -> Html:
+    return tag("details", tag("summary", title), content) if content else Html()
+
+
+def software(record: RunRecord) -> Html:
+    measured = ", ".join(f"{name} {number}" for name, number in record.software.items())
+    rows = [("Measured with", measured), ("Report by", f"photherm {version('photherm')}")]
+    return section("Software", table(rows), _folded("Where it failed", tag("pre", record.traceback)))
