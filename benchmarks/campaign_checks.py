@@ -43,6 +43,17 @@ SCENARIOS = (
         {"single_channel": 0.01},
         {"seed": 0},  # The seed sets each chip's responsivity.
     ),
+    Scenario(
+        "serial-laser",
+        f"ptir {_SWEEP} --start 1648 --repeats 1",
+        3,
+        **_PTIR,
+        bench={"use": ("daylight-serial", "maestro", "manual-polarizer")},
+    ),
+    Scenario("counter", "track --duration-s 4", 1, (), {"frequency_hz": 1e-3}),
+    Scenario(
+        "phill", "track --duration-s 4", 1, (), {"frequency_hz": 1e-3}, bench={"use": ("phill-analog",)}
+    ),
 )
 
 
