@@ -12,10 +12,11 @@ from ..analysis.errors import InputError
 from ..analysis.spectrum import Floats
 from ..files.writing import replace_file
 from .palette import BLUE, CYCLE
+from .window.curves import thinned
 
 FORMATS = (".png", ".svg", ".pdf")
 PAGE_WIDTH_IN = 9.0
-_MOST_POINTS = 20_000
+_MOST_STRETCHES = 4000
 
 
 def new_figure(
@@ -55,22 +56,12 @@ def draw_curve(
     axes: Axes, x: Floats, y: Floats, sigma: Floats | None = None, *, colour: str = BLUE, label: str = ""
 ) -> None:
     """A line with a band of ±`sigma`. A long one is thinned, but keeps its spikes."""
-    if y.size > _MOST_POINTS:
-        kept = _extremes(y)
-        x, y, sigma = x[kept], y[kept], None if sigma is None else sigma[kept]
+    kept = thinned(x, y, _MOST_STRETCHES)
+    x, y, sigma = x[kept], y[kept], None if sigma is None else sigma[kept]
     marker = "o" if np.isfinite(y).sum() <= 40 else ""
     axes.plot(x, y, color=colour, linewidth=1.0, marker=marker, markersize=3, label=literal(label))
     if sigma is not None:
         axes.fill_between(x, y - sigma, y + sigma, color=colour, alpha=0.25, linewidth=0)
-
-
-def _extremes(y: Floats) -> np.ndarray:
-    """Where each stretch of the curve is lowest and highest."""
-    width = -(-2 * y.size // _MOST_POINTS)
-    stretches = np.pad(y, (0, -y.size % width), constant_values=np.nan).reshape(-1, width)
-    missing = np.isnan(stretches)
-    places = [np.where(missing, np.inf, sign * stretches).argmin(axis=1) for sign in (1, -1)]
-    return np.unique(places + width * np.arange(len(stretches)))
 
 
 def add_legend(axes: Axes) -> None:
@@ -90,20 +81,27 @@ def add_legend(axes: Axes) -> None:
 
 def literal(text: str) -> str:
     """A user's text as a label: not read as mathematics, nor hidden for a leading underscore."""
-    text = text.replace("$", r"\$")
+    # A control character would break an SVG file, and a byte that is no text the font's renderer.
+    text = "".join(each if each.isprintable() or each == "\n" else " " for each in text).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
 
 
-def check_plot_path(path: Path) -> None:
-    """For commands to call before their work."""
+def check_plot_path(path: Path, out: Path | None = None) -> None:
+    """For commands to call before their work. `out` is another file that the command writes."""
+    if path.is_dir():
+        raise InputError(f"the plot {path} is a folder: name a file, such as {path / 'plot.png'}")
+    if out and out.resolve() == path.resolve():
+        raise InputError(f"the plot {path} would overwrite --out")
     if path.suffix.lower() not in FORMATS:
         raise InputError(f"the plot {path} must end in {', '.join(FORMATS[:-1])} or {FORMATS[-1]}")
     if not path.parent.is_dir():
         raise InputError(f"the plot {path} cannot be written: there is no folder {path.parent}")
 
 
-def save_figure(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure, path: Path, *, title: str = "") -> None:
     check_plot_path(path)
+    if title:
+        figure.suptitle(literal(title), fontsize="medium")
     replace_file(path, rendered(figure, path.suffix[1:].lower()))
 
 

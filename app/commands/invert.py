@@ -111,6 +111,10 @@ def invert(
         str | None, _option("Files of several spectra", "The s spectrum's label, or its number from 1.")
     ] = None,
     pick_p: Annotated[str | None, _option("Files of several spectra", "The same for p.")] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw κ, n and the fit into a .png, .svg or .pdf file."),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Turn a film's s and p PTIR spectra into κ and n. A run's own settings hold unless others are given."""
@@ -122,6 +126,10 @@ def invert(
     if method is not Method.KNOWN_SCALE and (polarization or scale is not None):
         raise InputError("--polarization and --scale go with --method known-scale")
     _check_out(out, s, p)
+    if plot:
+        from ..plotting import check_plot_path
+
+        check_plot_path(plot, out)
     if p is None and s.is_dir():
         if pick_s or pick_p:
             raise InputError("--pick-s and --pick-p are for files: a run has one s and one p spectrum")
@@ -151,6 +159,11 @@ def invert(
     fitted_by = str(settings.pop("method", Method.TWO_GAINS))
     result = _fit(measured, fitted_by, polarization, settings)
     write_table(out, result.table())
+    if plot:
+        from ..figures.ptir import inversion_figure
+        from ..plotting import save_figure
+
+        save_figure(inversion_figure(result.table()), plot, title=" and ".join(x.name for x in (s, p) if x))
     _report(result, (*measured.warnings, *result.warnings), fitted_by, out, as_json)
 
 

@@ -16,6 +16,9 @@ app = typer.Typer(add_completion=False)
 def mass(
     sample: Annotated[Path, typer.Argument(help="Raw spectrum of the sampled chip, or a run folder.")],
     out: Annotated[Path | None, typer.Option(help="Write the absorbance spectrum to this CSV file.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the result into a .png, .svg or .pdf file.")
+    ] = None,
     as_json: JsonFlag = False,
     **options: Any,
 ) -> None:
@@ -23,12 +26,23 @@ def mass(
     from ...analysis.nems import Ranking
     from ...files.writing import write_table
 
+    if plot:
+        from ..plotting import check_plot_path
+
+        check_plot_path(plot, out)
     scale = Scale(**options)
     scale.check(sample, out=out)
     result = scale.weigh(scale.read(sample))
     if out:
         write_table(out, result.table())
         note(f"Wrote {out}")
+    if plot:
+        from ..figures.nems import weighing_figure
+        from ..plotting import save_figure
+
+        lines = [sample.name, *map(str, result.components)]
+        save_figure(weighing_figure(result), plot, title="\n".join(lines))
+        note(f"Wrote {plot}")
     warn(result.warnings)
     if as_json:
         print_json(result.summary())

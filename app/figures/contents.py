@@ -49,7 +49,7 @@ def contents_figure(contents: Contents, title: str) -> Figure:
 
 
 def _short(label: str) -> str:
-    label = "".join(each if each.isprintable() else " " for each in label)
+    label = label.replace("\n", " ")
     return literal(label if len(label) <= _LONGEST_LABEL else f"{label[: _LONGEST_LABEL - 1]}…")
 
 

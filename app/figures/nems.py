@@ -62,25 +62,25 @@ def steps_figure(run: Run, results: Results) -> Figure | None:
     if not (steps := results.details.get("steps")):
         return None
     stages = {
-        ("1: LIGHT chip", "Signal (arb. units)"): [("", steps.light, BLACK)],
-        ("2, 3: ÷ LIGHT", "Ratio"): [
+        ("Step 1: LIGHT chip", "Signal (arb. units)"): [("", steps.light, BLACK)],
+        ("Steps 2, 3: ÷ LIGHT", "Ratio"): [
             ("sample", steps.sample_ratio, BLUE),
             ("blank", steps.blank_ratio, GREY),
         ],
-        ("4: normalized", "Nitride peak = 1"): [
+        ("Step 4: normalized", "Nitride peak = 1"): [
             ("sample", steps.sample_normalized, BLUE),
             ("blank", steps.blank_normalized, GREY),
         ],
-        ("5: sample − blank", "Nitride peak = 1"): [("", steps.corrected, BLUE)],
+        ("Step 5: sample − blank", "Nitride peak = 1"): [("", steps.corrected, BLUE)],
     }
     stages = {names: curves for names, curves in stages.items() if any(each[1] for each in curves)}
     rows, columns = (2, 2) if len(stages) > 2 else (1, len(stages))
     figure, panels = new_figure(rows, columns, size_in=(PAGE_WIDTH_IN, 0.3 + 2.2 * rows))
     for axes, ((title, quantity), curves) in zip(panels, stages.items(), strict=False):
-        for name, spectrum, colour in curves:
+        for name, spectrum, colour in reversed(curves):
             if spectrum:
                 draw_curve(axes, spectrum.wavenumber, spectrum.values, colour=colour, label=name)
-        axes.set_title(f"Step {title}", loc="left", fontsize="medium")
+        axes.set_title(title, loc="left", fontsize="medium")
         axes.set_ylabel(quantity)
         wavenumber_axis(axes)
         axes.locator_params(nbins=4)
@@ -122,7 +122,8 @@ def _rows(results: Results) -> Rows:
         band = scalars["band"]
         yield "Method", f"the band at {band:g} cm⁻¹" if band else f"a fit of the whole spectrum, {form}"
         yield "Signal that the materials do not explain", f"{100 * scalars['unexplained']:.0f} %"
-        yield "Scans of the sample; blank chips", f"{scalars['sample_scans']}; {scalars['blanks']}"
+        yield "Scans of the sample", str(scalars["sample_scans"])
+        yield "Blank chips", str(scalars["blanks"])
         chip = scalars["chip"]
         yield "Responsivity to the sample, γ_S", with_sigma(chip["gamma_sample"], chip["gamma_sample_sigma"])
         yield "Responsivity to the beam, γ_IR", with_sigma(chip["gamma_ir"], chip["gamma_ir_sigma"])

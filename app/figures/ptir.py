@@ -96,9 +96,11 @@ def _rows(results: Results) -> Rows:
         yield "Gain of p over that of s", f"{float(rest.pop('gain_ratio')):.3f}"
     if "pairs" in rest:
         yield "Complete pairs of s and p spectra", str(rest.pop("pairs"))
-    if mode := rest.pop("resonance", None):
+    if {"lowest_hz", "frequency_hz", "highest_hz", "q"} <= (rest.get("resonance") or {}).keys():
+        mode = rest.pop("resonance")
         low, middle, high = (mode[name] / 1e3 for name in ("lowest_hz", "frequency_hz", "highest_hz"))
-        yield "Contact resonance", f"{middle:.2f} kHz (sweeps: {low:.2f} to {high:.2f}), Q = {mode['q']:.0f}"
+        yield "Contact resonance", f"{middle:.2f} kHz, Q = {mode['q']:.0f}"
+        yield "Its range during the run", f"{low:.2f} to {high:.2f} kHz"
     rest.pop("corrections", None)  # They are among the headlines.
     yield from named_rows(rest)
 

@@ -22,7 +22,8 @@ from .style import STYLE
 log = logging.getLogger(__name__)
 
 _HEAD = """<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<meta http-equiv="Content-Security-Policy"
+ content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 """
 _POINTS: Mapping[str, Draw] = {"The points as measured, without those that are flagged.": points_figure}
 _TABLES: Mapping[str, Draw] = {"The tables of results, with ± 1σ where they have it.": tables_figure}

@@ -11,7 +11,7 @@ from ...procedures.catalogue import find_procedure
 from ...procedures.laser_off import LASER_MAY_BE_ON
 from ...procedures.results import Results
 from ..figures.parts import named_rows, shown
-from ..window.wording import identity, label, moment, pretty_units, sentence
+from ..window.wording import identity, label, moment, pretty_units
 from .markup import Html, joined, section, table, tag
 
 # They stand at the top of the page.
@@ -61,7 +61,11 @@ def facts(run: Run) -> Html:
 
 
 def _interruption(about: dict[str, Any]) -> str:
-    return "; ".join(f"{name.lower()}: {text}" for name, text in named_rows(about))
+    laser = f" Laser off: {about['laser_off']}." if about.get("laser_off") else ""
+    return (
+        f"after {about.get('points')} points ({about.get('status')}: {about.get('reason')})."
+        f"{laser} Resumed {moment(str(about.get('resumed', '')))}"
+    )
 
 
 def settings(record: RunRecord, results: Results) -> Html:
@@ -96,7 +100,7 @@ def _quantity(value: Any, units: str) -> str:
 
 
 def _block(title: str, *content: str) -> Html:
-    return tag("div", tag("h3", title), *content, kind="instrument")
+    return tag("div", tag("h3", title), *content, kind="group")
 
 
 def instruments(record: RunRecord) -> Html:
@@ -119,8 +123,17 @@ def _identity(about: dict[str, Any]) -> str:
 
 
 def _listed(values: Any) -> str:
-    rows = named_rows(values) if isinstance(values, dict) else ()
-    return " · ".join(f"{sentence(name)}: {text}" for name, text in rows)
+    if not isinstance(values, dict):
+        return ""
+    rows = named_rows({name: _by_key(value) for name, value in values.items()})
+    return " · ".join(f"{name}: {text}" for name, text in rows)
+
+
+def _by_key(value: Any) -> Any:
+    """A record for each of a laser's chips is shorter as a list for each setting."""
+    if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
+        return {key: [each.get(key) for each in value] for key in value[0]}
+    return value
 
 
 def _folded(title: str, content: Html) -> Html:

@@ -5,13 +5,13 @@ body { font: 14px/1.45 system-ui, "Segoe UI", sans-serif; color: #1b1b1b; backgr
   max-width: 900px; margin: 24px auto; padding: 0 16px; overflow-wrap: anywhere }
 h1 { font-size: 24px; line-height: 1.25; margin: 0 0 4px }
 h2 { font-size: 17px; margin: 24px 0 8px; border-bottom: 1px solid #bbb; break-after: avoid }
-h3 { font-size: 14px; margin: 12px 0 2px; break-after: avoid }
+h3 { font-size: 14px; margin: 0 0 2px; break-after: avoid }
 p, ul { margin: 6px 0 }
 table { border-collapse: collapse; margin: 6px 0 }
 th, td { text-align: left; vertical-align: top; padding: 2px 18px 2px 0 }
-th { font-weight: normal; color: #555; overflow-wrap: break-word }
+th { font-weight: normal; color: #555; overflow-wrap: break-word; min-width: 6.5em }
 td, .text { white-space: pre-wrap }
-tr, figure, .notice, .instrument { break-inside: avoid }
+tr, figure, .notice, .group { break-inside: avoid }
 figure { margin: 14px 0 }
 img { width: 100%; height: auto }
 figcaption, footer, .small { color: #555; font-size: 12.5px }
@@ -27,7 +27,8 @@ summary { cursor: pointer; color: #555; margin-top: 8px }
   margin: 10px 0 }
 .danger { border: 5px solid #c00000; background: #ffe3e0; color: #900; padding: 10px 14px; margin: 0 0 16px;
   font-size: 20px; font-weight: 700 }
-.columns { columns: 2 340px; column-gap: 28px }
+.columns { display: flex; flex-wrap: wrap; gap: 12px 28px }
+.group { flex: 1 1 280px }
 .columns table { width: 100%; margin: 0; table-layout: fixed; font-size: 13px }
 .columns th { width: 56% }
 @page { margin: 16mm }

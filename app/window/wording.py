@@ -40,6 +40,8 @@ _NAMES = {
     "tau": "Averaging time τ",
     "ftir": "FTIR",
     "lock_in": "Lock-in",
+    "temperature_c": "Temperature (°C)",
+    **{f"{name}_angle": f"{name} angle" for name in "sp"},
     **{name: f"{name} signal (V/W)" for name in "sp"},
     **{f"{name}_fit": f"Fitted {name} signal (V/W)" for name in "sp"},
     **{f"{name}_scatter": f"Scatter of {name} (V/W)" for name in "sp"},

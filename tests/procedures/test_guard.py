@@ -43,6 +43,7 @@ def test_the_guard_switches_the_laser_off_after_a_kill(bench, out):
     assert b"switched the laser off" in said
     assert (stored(out)["status"], stored(out)["laser_off"]) == ("failed", "confirmed")
     assert "killed" in stored(out)["reason"]
+    assert "the program was killed" in (out / "report.html").read_text(encoding="utf-8")
     rows = open_run(out).points.rows
     runner = Runner.resuming(
         out, listener=lambda _: open_run(out).points.rows > rows and runner.control.abort()
