@@ -67,18 +67,18 @@ class Analyte:
     ) -> Self:
         """From µ10 in cm⁻¹ or, with `thickness_um`, from the absorbance or transmittance of such a layer."""
         values = spectrum.values
+        if spectrum.quantity not in ("", "mu10", "absorbance", "transmittance"):
+            raise InputError(f"{name} is marked as {spectrum.quantity}, which does not give µ10")
         if thickness_um is not None:
             require_positive(f"the thickness of {name}", thickness_um)
             if spectrum.quantity == "transmittance":
-                share = values / (100 if np.nanmedian(values) > 2 else 1)
+                share = values / (100 if "%" in spectrum.unit or np.nanmedian(values) > 2 else 1)
                 values = -np.log10(np.where(share > 0, share, np.nan))
-            elif spectrum.quantity in ("single channel", "reflectance"):
-                raise InputError(f"{name} is a {spectrum.quantity} spectrum, which does not give µ10")
             values = values / (thickness_um * 1e-4)
         known = np.isfinite(values)
         if known.sum() < 2:
             raise InputError(f"the spectrum of {name} holds no values")
-        marked = spectrum.quantity in ("absorbance", "transmittance", "reflectance", "single channel")
+        marked = spectrum.quantity in ("absorbance", "transmittance")
         # Even a weak band of a solid has tens per centimetre, and no absorbance is that high.
         if thickness_um is None and (marked or values[known].max() < 8):
             raise InputError(

@@ -9,15 +9,17 @@ from ..spectrum import Floats, Spectrum
 from .beam import FILLING_BEAM_MM, beam_diameter_mm, spectrometer_factor
 from .chip import Chip
 
-_PROCESSED = re.compile(r"\b(absorbance|transmittance|reflectance|ratio)\b", re.IGNORECASE)
+# What a file may call a raw spectrum. The last two come from other detectors at the same input.
+_RAW = ("single channel", "emission", "photoacoustic")
 _SATURATED = "the {} spectrum has a flat top, so the output was saturated: choose a wider PHILL range"
 RAW_NEEDED = "the method needs the raw single channel"
 
 
 def raw_doubts(name: str, spectrum: Spectrum) -> Iterator[str]:
-    if marked := _PROCESSED.search(spectrum.quantity):
-        yield f"the {name} spectrum is marked as {marked[0].lower()}, but {RAW_NEEDED}"
-    if _has_flat_top(spectrum.values[np.isfinite(spectrum.values)]):
+    if spectrum.quantity and not spectrum.quantity.lower().endswith(_RAW):
+        yield f"the {name} spectrum is marked as {spectrum.quantity}, but {RAW_NEEDED}"
+    values = spectrum.values[np.isfinite(spectrum.values)]
+    if _has_flat_top(values) or _has_noisy_plateau(values):
         yield _SATURATED.format(name)
 
 
@@ -72,6 +74,15 @@ def _has_flat_top(values: Floats) -> bool:
     reach = max(top.size // 2, 2)
     beside = values[max(top[0] - reach, 0) : top[-1] + reach + 1]
     return bool(beside.min() < 0.995 * values.max())
+
+
+def _has_noisy_plateau(values: Floats) -> bool:
+    """A broad top that was clipped, as the source's can be. A round one is a third as wide so high up."""
+    level = np.percentile(values, 98)
+    top, below = (np.flatnonzero(values > share * level) for share in (0.99, 0.9))
+    if top.size < max(0.05 * values.size, 20) or below[0] == 0 or below[-1] == values.size - 1:
+        return False
+    return top.size > 0.65 * below.size
 
 
 def _is_squared_off(raw: Spectrum, peak: float) -> bool:

@@ -38,7 +38,7 @@ def nonnegative(design: Floats, target: Floats) -> Floats:
     """The best amounts of the rows of `design`, none negative."""
     if not len(design):
         return np.zeros(0)
-    norms = np.maximum(np.linalg.norm(design, axis=1), 1e-300)
+    norms = _norms(design)
     unit = design / norms[:, None]
     root = np.linalg.cholesky(unit @ unit.T + 1e-12 * np.eye(len(unit)))
     return nnls(root.T, np.linalg.solve(root, unit @ target), maxiter=100 * len(unit))[0] / norms
@@ -47,9 +47,9 @@ def nonnegative(design: Floats, target: Floats) -> Floats:
 def inverse(design: Floats) -> Floats:
     if not len(design):
         return design
-    norms = np.maximum(np.linalg.norm(design, axis=1, keepdims=True), 1e-300)
+    norms = _norms(design)[:, None]
     unit = design / norms
-    return np.linalg.solve(unit @ unit.T + 1e-12 * np.eye(len(unit)), unit) / norms
+    return np.linalg.inv(unit @ unit.T + 1e-12 * np.eye(len(unit))) @ unit / norms
 
 
 def power(values: Floats) -> float:
@@ -57,4 +57,8 @@ def power(values: Floats) -> float:
 
 
 def unit_rows(rows: Floats) -> Floats:
-    return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+    return rows / _norms(rows)[:, None]
+
+
+def _norms(rows: Floats) -> Floats:
+    return np.maximum(np.sqrt(np.einsum("ij,ij->i", rows, rows)), 1e-300)

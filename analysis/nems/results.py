@@ -9,6 +9,12 @@ from .chip import Chip
 from .steps import Steps
 
 
+def with_sigma(value: float, sigma: float) -> str:
+    """Both to the second digit of the uncertainty."""
+    digits = max(1 - math.floor(math.log10(max(sigma, 1e-6))), 0)
+    return f"{value:.{digits}f} ± {sigma:.{digits}f}"
+
+
 @dataclass(frozen=True)
 class Budget:
     """The parts of a mass's standard uncertainty, in ng. They add in quadrature."""
@@ -48,9 +54,8 @@ class Component:
     def __str__(self) -> str:
         if not self.detected:
             return f"{self.material}: below the detection limit of {self.lod_ng:.2g} ng"
-        digits = max(1 - math.floor(math.log10(self.sigma_ng)), 0)
         return (
-            f"{self.material}: {self.mass_ng:.{digits}f} ± {self.sigma_ng:.{digits}f} ng "
+            f"{self.material}: {with_sigma(self.mass_ng, self.sigma_ng)} ng "
             f"(noise alone ± {self.noise_ng:.2g} ng, detection limit {self.lod_ng:.2g} ng)"
         )
 

@@ -25,6 +25,7 @@ MOST_UNEXPLAINED = 0.25
 # Rounding sets the limit for noise-free input.
 _LEAST_NOISE_NG = 1e-9
 _FORMS_PART = 0.05  # the difference between equation 1 and its linear form that earns a warning
+_BASELINE_SHARE = 0.05  # of one band's reading, above which the baseline earns a warning
 _THIN_FILM_NM = 300.0
 
 
@@ -254,6 +255,13 @@ def _from_band(
         if (lowered := 1 - np.interp(band, grid, fit.references[0]) / per_ng) > 0.05:
             warnings.append(
                 f"the spectrometer's line shape makes this band read {lowered:.0%} low, but not the fit"
+            )
+        # Less what the sample's own absorption at the peak explains.
+        drift = fit.background + fit.amounts[0] * np.nan_to_num(reference.at(peak)) * spectrum.blank
+        under = float(np.interp(band, grid, drift))
+        if abs(under) > max(_BASELINE_SHARE * abs(signal), DETECTION_SIGMAS * _point_noise(noise, fit, band)):
+            warnings.append(
+                f"the baseline under this band adds {under * slope:+.2g} ng to its reading, not to the fit"
             )
     # The noise at the nitride peak comes back through the blank's normalization.
     returned = _point_noise(noise, fit, peak) * np.interp(band, grid, spectrum.blank)

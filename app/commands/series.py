@@ -33,6 +33,7 @@ def series(
     **options: Any,
 ) -> None:
     """Weigh a series of NEMS-FTIR chips into one table, with a calibration line from known loadings."""
+    from ...analysis.nems.results import with_sigma
     from ...analysis.nems.series import Series
     from ...files.writing import write_table
 
@@ -54,9 +55,7 @@ def series(
         print(*entry_lines(entry), sep="\n")
         for part in entry.components:
             if (line := result.lines.get(part.material)) and entry.name not in loadings and part.detected:
-                print(
-                    "    by the calibration line: {:.3g} ± {:.2g} ng".format(*line.calibrated(part.mass_ng))
-                )
+                print(f"    by the calibration line: {with_sigma(*line.calibrated(part.mass_ng))} ng")
     for line in result.lines.values():
         print(line)
 

@@ -176,3 +176,10 @@ def test_a_series_gives_a_table_and_a_calibration_line(photherm, files, tmp_path
     assert "cannot read" in rows[5]["warnings"]
     assert "three chips" in photherm(*command, *loadings[:2]).err
     assert "not among the chips" in photherm(*command, "--known", "absent.0=1").refusal
+
+
+def test_a_file_name_stays_text_in_the_table(photherm, files, tmp_path):
+    _, sample, *others = files(polystyrene=3)
+    sample = sample.rename(tmp_path / "=1+1.dpt")
+    photherm("series", sample, *others, "--material", "polystyrene", "--out", tmp_path / "table.csv")
+    assert (tmp_path / "table.csv").read_text(encoding="utf-8").splitlines()[1].startswith("'=1+1.dpt,")

@@ -173,8 +173,42 @@ def test_spectra_that_are_not_raw_are_named(rng):
     clipped = np.minimum(sample.values, 0.9 * sample.values.max())
     assert "flat top" in warnings(clipped)
     assert "flat top" in warnings(clipped * rng.normal(1, 3e-4, GRID.size))
+    for quantity in ("absorbance", "Kubelka-Munk", "phase", "ATR"):
+        assert f"marked as {quantity}" in warnings(sample.values, quantity=quantity)
     assert "1.5 mm aperture" in warnings(sample.values, metadata={"apt": "1.5 mm", "ins": "INVENIO-R"})
-    assert not warnings(sample.values, metadata={"apt": "6 mm", "ins": "VERTEX 70"})
+    assert not warnings(
+        sample.values, metadata={"apt": "6 mm", "ins": "VERTEX 70"}, quantity="single channel"
+    )
+
+
+def test_a_saturated_light_spectrum_is_named_under_noise(rng):
+    sample, light, blank = spectra(physical_chip, polystyrene=9)
+    clipped = Spectrum(GRID, np.minimum(light.values, 0.8 * light.values.max()))
+    (warning,) = process(*noisy([clipped, blank, sample], 3e-4, rng)).warnings
+    assert "the LIGHT spectrum has a flat top" in warning
+
+
+def test_one_band_warns_of_the_baseline_under_it(rng):
+    sample, light, blank = noisy(spectra(printed_chip, polystyrene=9), 2e-5, rng)
+    assert not weigh(sample, light, blank, POLYSTYRENE, band=1452.75).warnings
+    # 2 ng at this band, whose height is 0.00836 for 9 ng.
+    raised = Spectrum(GRID, sample.values + 3.7 * source(GRID) * 0.00186)
+    weighing = weigh(raised, light, blank, POLYSTYRENE, band=1452.75)
+    assert only(weighing).mass_ng == pytest.approx(11, abs=0.15)
+    assert "baseline under this band adds +" in weighing.warnings[0]
+
+
+def test_a_reference_is_read_as_what_it_is_marked():
+    def attenuation(values, quantity, unit=""):
+        spectrum = Spectrum(GRID, np.full(GRID.size, values), quantity=quantity, unit=unit)
+        return Analyte.from_spectrum("mine", spectrum, thickness_um=100).attenuation_per_cm(GRID[:1])
+
+    assert attenuation(2, "absorbance") == pytest.approx(200)
+    assert attenuation(0.01, "transmittance") == pytest.approx(200)
+    assert attenuation(1, "transmittance", "%") == pytest.approx(200)
+    for quantity in ("single channel", "Kubelka-Munk", "Raman", "kappa"):
+        with pytest.raises(InputError, match=f"marked as {quantity}"):
+            attenuation(1, quantity)
 
 
 def test_the_absorbance_scatters_about_the_truth_by_its_sigma(rng):
