@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
+from ..analysis.distortions import Geometry
 from ..analysis.errors import InputError
 from ..analysis.referencing import reference
 from ..analysis.spectrum import Floats
@@ -180,6 +181,11 @@ class FilmSweep(LaserSweep):
             return tuning, reading
 
         return session.retrying(read)
+
+    def geometry(self) -> Geometry:
+        media = (self.prism_index, self.top_index)
+        entrance, beyond = media[::-1] if self.illumination == "top" else media
+        return Geometry(entrance, self.angle_deg, beyond)
 
     def inversion_arguments(self) -> dict[str, Any]:
         """The keywords of `invert_sp`, but for the thickness and the spectra's noise. It needs `n_ref`."""

@@ -38,6 +38,9 @@ class RingdownDetector:
             trigger_rate_hz=pulse.rate_hz,
         )
 
+    def ready(self, *, moved: bool = False) -> None:
+        """Nothing is tuned to the contact."""
+
     def read(self) -> Trace:
         return self._session.instruments.digitizer.acquire()
 

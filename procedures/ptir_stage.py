@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..analysis.artefacts import remove_chip_steps, remove_water_lines
-from ..analysis.distortions import Geometry
 from ..analysis.errors import InputError
 from ..analysis.inversion import Inversion, invert_sp
 from ..analysis.planning import plan_material
@@ -17,6 +16,7 @@ from .results import Results, Table
 from .sweep import POLARIZATIONS
 
 if TYPE_CHECKING:
+    from .film_spectra import FilmSpectra
     from .ptir import Ptir
 
 
@@ -25,59 +25,18 @@ class KappaStage:
         self._ptir = procedure
         self._wavenumber = procedure.wavenumbers()
         self._first_row = procedure.first_spectrum_row()
-        self._sweeps = Sweeps(procedure)
+        self._sweeps = Sweeps(procedure, self._first_row)
 
     def update(self, run: Run) -> Results:
         power, rows = LaserPower.stored_in(run.arrays), run.points.rows - self._first_row
         if power is None or rows <= 0:
             return Results(warnings=("No spectrum has been measured.",))
         if rows < self._sweeps.rows:
-            self._sweeps = Sweeps(self._ptir)
+            self._sweeps = Sweeps(self._ptir, self._first_row)
         sweeps, pairs = self._sweeps.including(run), rows // (2 * self._wavenumber.size)
-        spectra = self._reference(sweeps, power)
+        spectra = referenced_spectra(self._ptir, sweeps, power)
         about = Results({"pairs": pairs, "resonance": sweeps.resonance}, warnings=tuple(sweeps.warnings()))
         return Results.joined([about, spectra, self._invert(spectra.tables["spectra"], pairs)])
-
-    def _reference(self, sweeps: Sweeps, power: LaserPower) -> Results:
-        ptir, wavenumber = self._ptir, self._wavenumber
-        backgrounds = [power.spectrum(polarization) for polarization in POLARIZATIONS]
-        table, warnings, changes = {"wavenumber": wavenumber}, [], []
-        for polarization, mean, chip, background, background_sigma in zip(
-            POLARIZATIONS,
-            sweeps.means,
-            sweeps.chips,
-            backgrounds,
-            background_noise(*backgrounds),
-            strict=True,
-        ):
-            amplitude_v, sigma_v, scatter_v = mean.summary()
-            spectrum = reference(
-                wavenumber,
-                amplitude_v,
-                sigma_v,
-                background,
-                background_sigma=background_sigma,
-                weakest_share=ptir.weakest_percent / 100,
-            )
-            warnings += [f"{polarization}: {warning}" for warning in spectrum.warnings]
-            corrections = []
-            # Lines first, since they would hide a step.
-            if ptir.remove_water_lines:
-                spectrum = remove_water_lines(wavenumber, spectrum.values, spectrum.sigma, background, chip)
-                corrections.append(spectrum)
-            if ptir.remove_chip_steps:
-                spectrum = remove_chip_steps(wavenumber, spectrum.values, spectrum.sigma, chip)
-                corrections.append(spectrum)
-            factor = np.prod([each.factor for each in corrections], axis=0)
-            changes += [f"{polarization}: {change}" for each in corrections for change in each.changes]
-            usable_w = np.where(np.isnan(spectrum.values), np.nan, background.at(wavenumber))
-            table |= {
-                polarization: spectrum.values,
-                f"{polarization}_sigma": spectrum.sigma,
-                f"{polarization}_scatter": factor * scatter_v / usable_w,
-                **({f"{polarization}_correction": factor} if corrections else {}),
-            }
-        return Results({"corrections": changes}, {"spectra": table}, tuple(warnings), tuple(changes))
 
     def _invert(self, spectra: Table, pairs: int) -> Results:
         ptir = self._ptir
@@ -87,16 +46,7 @@ class KappaStage:
         if not pairs:
             return Results(warnings=("κ needs a complete pair of s and p spectra.",))
         try:
-            inversion = invert_sp(
-                self._wavenumber,
-                spectra["s"],
-                spectra["p"],
-                thickness_nm=ptir.thickness_nm,
-                thickness_sigma_nm=ptir.thickness_sigma_nm,
-                s_sigma=spectra["s_sigma"],
-                p_sigma=spectra["p_sigma"],
-                **ptir.inversion_arguments(),
-            )
+            inversion = invert_spectra(ptir, spectra, ptir.thickness_nm, ptir.thickness_sigma_nm)
         except InputError as error:
             # The referenced spectra are still worth having.
             return Results(warnings=(f"κ could not be fitted: {error}",))
@@ -116,15 +66,12 @@ class KappaStage:
 
     def _distortions(self, inversion: Inversion, thickness_nm: float) -> Results:
         """What `photherm plan` would have said of this film."""
-        ptir = self._ptir
-        media = (ptir.prism_index, ptir.top_index)
-        entrance, beyond = media[::-1] if ptir.illumination == "top" else media
         try:
             plan = plan_material(
                 self._wavenumber,
                 inversion.n + 1j * inversion.kappa,
                 thickness_nm,
-                Geometry(entrance, ptir.angle_deg, beyond),
+                self._ptir.geometry(),
                 # The median is the noise between bands, without the error of scale.
                 kappa_sigma=float(np.nanmedian(inversion.kappa_sigma)),
             )
@@ -136,3 +83,58 @@ class KappaStage:
             warnings=(*([raw] if plan.distortions and plan.bands else []), *plan.cautions),
             details={"plan": plan},
         )
+
+
+def referenced_spectra(ptir: "FilmSpectra", sweeps: Sweeps, power: LaserPower) -> Results:
+    wavenumber = ptir.wavenumbers()
+    backgrounds = [power.spectrum(polarization) for polarization in POLARIZATIONS]
+    table, warnings, changes = {"wavenumber": wavenumber}, [], []
+    for polarization, mean, chip, background, background_sigma in zip(
+        POLARIZATIONS,
+        sweeps.means,
+        sweeps.chips,
+        backgrounds,
+        background_noise(*backgrounds),
+        strict=True,
+    ):
+        amplitude_v, sigma_v, scatter_v = mean.summary()
+        spectrum = reference(
+            wavenumber,
+            amplitude_v,
+            sigma_v,
+            background,
+            background_sigma=background_sigma,
+            weakest_share=ptir.weakest_percent / 100,
+        )
+        warnings += [f"{polarization}: {warning}" for warning in spectrum.warnings]
+        corrections = []
+        # Lines first, since they would hide a step.
+        if ptir.remove_water_lines:
+            spectrum = remove_water_lines(wavenumber, spectrum.values, spectrum.sigma, background, chip)
+            corrections.append(spectrum)
+        if ptir.remove_chip_steps:
+            spectrum = remove_chip_steps(wavenumber, spectrum.values, spectrum.sigma, chip)
+            corrections.append(spectrum)
+        factor = np.prod([each.factor for each in corrections], axis=0)
+        changes += [f"{polarization}: {change}" for each in corrections for change in each.changes]
+        usable_w = np.where(np.isnan(spectrum.values), np.nan, background.at(wavenumber))
+        table |= {
+            polarization: spectrum.values,
+            f"{polarization}_sigma": spectrum.sigma,
+            f"{polarization}_scatter": factor * scatter_v / usable_w,
+            **({f"{polarization}_correction": factor} if corrections else {}),
+        }
+    return Results({"corrections": changes}, {"spectra": table}, tuple(warnings), tuple(changes))
+
+
+def invert_spectra(ptir: "FilmSpectra", spectra: Table, thickness_nm: float, sigma_nm: float) -> Inversion:
+    return invert_sp(
+        spectra["wavenumber"],
+        spectra["s"],
+        spectra["p"],
+        thickness_nm=thickness_nm,
+        thickness_sigma_nm=sigma_nm,
+        s_sigma=spectra["s_sigma"],
+        p_sigma=spectra["p_sigma"],
+        **ptir.inversion_arguments(),
+    )

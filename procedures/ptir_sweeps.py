@@ -12,7 +12,7 @@ from ..analysis.spectrum import Floats
 from ..files.run import Run
 
 if TYPE_CHECKING:
-    from .ptir import Ptir
+    from .film_spectra import FilmSpectra
 
 # A change of the contact resonance by this share means that the tip or its contact has changed.
 _CHANGED_CONTACT = 0.05
@@ -51,9 +51,14 @@ class RunningMean:
 class Sweeps:
     """Its size does not depend on the number of sweeps. `means` and `chips` are for s and for p."""
 
-    def __init__(self, ptir: "Ptir") -> None:
+    def __init__(self, ptir: "FilmSpectra", first_row: int, first_trace: int = 0) -> None:
+        self._by_lock_in, self._first_trace, self._most_rows = (
+            ptir.by_lock_in,
+            first_trace,
+            ptir.spectral_points(),
+        )
         self._by_fft = ptir.estimator == "fft"
-        self._first_row, self._size = ptir.first_spectrum_row(), ptir.wavenumbers().size
+        self._first_row, self._size = first_row, ptir.wavenumbers().size
         self.means = (RunningMean(self._size), RunningMean(self._size))
         self.chips = np.full((2, self._size), np.nan)
         self.rows = 0
@@ -63,7 +68,7 @@ class Sweeps:
 
     def including(self, run: Run) -> "Sweeps":
         """Take in the run's whole sweeps. One that is not whole goes only into the copy that is returned."""
-        rows = run.points.rows - self._first_row
+        rows = min(run.points.rows - self._first_row, self._most_rows)
         while self.rows + self._size <= rows:
             self._add(run, self._size)
         if self.rows == rows:
@@ -92,7 +97,13 @@ class Sweeps:
         span = slice(start, start + rows)
         good = np.flatnonzero(run.points["flag"][span] == "")
         amplitude_v, sigma_v = np.full((2, self._size), np.nan)
-        if self._by_fft:
+        if self._by_lock_in:
+            amplitude_v[good] = run.points["amplitude_v"][span][good]
+            sigma_v[good] = run.points["amplitude_sigma_v"][span][good]
+            if good.size:
+                track_hz = run.points["resonance_hz"][span][good]
+                self._note_resonance(float(track_hz[-1]), float(run.points["q"][span][good[-1]]), track_hz)
+        elif self._by_fft:
             amplitude_v[good] = run.points["mode1_v"][span][good]
         elif good.size:
             amplitude_v[:rows], sigma_v[:rows] = self._amplitudes(run, rows, good)
@@ -101,7 +112,8 @@ class Sweeps:
         self.rows += rows
 
     def _amplitudes(self, run: Run, rows: int, good: NDArray[np.intp]) -> tuple[Floats, Floats]:
-        traces = run.arrays.read("ringdown_v", slice(self.rows, self.rows + rows))
+        first = self._first_trace + self.rows
+        traces = run.arrays.read("ringdown_v", slice(first, first + rows))
         traces[np.setdiff1d(np.arange(rows), good)] = np.nan
         # Every sweep must be read from the same mode, or their scales would differ.
         last_hz = self.resonance.get("frequency_hz")
@@ -119,11 +131,13 @@ class Sweeps:
         if not usable:
             return np.full(rows, np.nan), np.full(rows, np.nan)
         strong = np.abs(found.amplitude) >= 0.2 * np.nanmax(np.abs(found.amplitude))
-        track_hz = found.frequency_track_hz[strong]
+        self._note_resonance(found.frequency_hz, found.q, found.frequency_track_hz[strong])
+        return found.amplitude, found.sigma
+
+    def _note_resonance(self, frequency_hz: float, q: float, track_hz: Floats) -> None:
         self.resonance = {
-            "frequency_hz": found.frequency_hz,
-            "q": found.q,
+            "frequency_hz": frequency_hz,
+            "q": q,
             "lowest_hz": min(float(track_hz.min()), self.resonance.get("lowest_hz", math.inf)),
             "highest_hz": max(float(track_hz.max()), self.resonance.get("highest_hz", 0.0)),
         }
-        return found.amplitude, found.sigma

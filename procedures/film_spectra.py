@@ -1,0 +1,80 @@
+"""Repeated pairs of s and p spectra at one place."""
+
+from ..drivers.errors import UnreachableError
+from ..drivers.roles import Trace
+from ..files.points import Columns, Row
+from .background import BACKGROUND_COLUMNS, LaserPower
+from .detectors import Detector, EitherDetector
+from .parameters import Count, Switch
+from .ptir_lock_in import LOCK_IN_COLUMNS
+from .ptir_ringdown import RINGDOWN_COLUMNS
+from .session import Session
+from .sweep import POLARIZATIONS
+
+SPECTRUM_COLUMNS: Columns = {
+    **BACKGROUND_COLUMNS,
+    "repeat": "number",
+    "signal_v_per_w": "number",
+    **RINGDOWN_COLUMNS,
+    **LOCK_IN_COLUMNS,
+}
+
+
+class FilmSpectra(EitherDetector):
+    repeats = Count("Repeats", default=5, minimum=1, maximum=10_000, description="Pairs of s and p spectra.")
+    remove_chip_steps = Switch(
+        "Remove chip steps",
+        default=False,
+        analysis=True,
+        advanced=True,
+        description="Scale each laser chip's part of a spectrum to meet its neighbour.",
+    )
+    remove_water_lines = Switch(
+        "Remove water lines",
+        default=False,
+        analysis=True,
+        advanced=True,
+        description="Undo a change of humidity since the background.",
+    )
+
+    def spectral_points(self) -> int:
+        """At one place."""
+        return 2 * self.repeats * self.wavenumbers().size
+
+    def measure_spectra(
+        self, session: Session, detector: Detector, power: LaserPower, done: int, position: int | None = None
+    ) -> None:
+        """The points of this place after the first `done`. A series counts its positions from 0."""
+        wavenumber = self.wavenumbers()
+        place: Row = {} if position is None else {"position": position + 1}
+        heading = "Spectrum" if position is None else f"Position {position + 1}, spectrum"
+        first_point = (position or 0) * self.spectral_points()
+        for sweep in range(done // wavenumber.size, 2 * self.repeats):
+            repeat, polarization = sweep // 2 + 1, POLARIZATIONS[sweep % 2]
+            session.announce(f"{heading} {repeat} of {self.repeats}, {polarization}")
+            session.instruments.polarizer.select(polarization)
+            per_watt = self.per_watt(power, polarization, wavenumber)
+            for index in range(max(done - sweep * wavenumber.size, 0), wavenumber.size):
+                point = sweep * wavenumber.size + index
+                row = {
+                    **place,
+                    "step": "spectrum",
+                    "repeat": repeat,
+                    "polarization": polarization,
+                    "wavenumber": wavenumber[index],
+                    "power_w": 1 / per_watt[index],
+                }
+                detector.ready(moved=point == done)
+                try:
+                    tuning, reading = self.read_point(session, detector, float(wavenumber[index]))
+                except UnreachableError:
+                    session.store({**row, "flag": "unreachable"})
+                    continue
+                signal_v, columns = detector.keep(reading, first_point + point)
+                laser = {"laser_wavenumber": tuning.wavenumber, "chip": tuning.chip}
+                session.store(
+                    {**row, **laser, **columns, "signal_v_per_w": signal_v * per_watt[index]},
+                    reading if isinstance(reading, Trace) else None,
+                )
+            if polarization == "p" and repeat < self.repeats:
+                session.analyse()

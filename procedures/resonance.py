@@ -1,0 +1,115 @@
+"""The contact resonance, from a sweep of the pulse rate."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from ..analysis.errors import InputError
+from ..analysis.resonance import ResonanceFit, fit_resonance
+from ..files.points import Columns
+from ..files.run import Run
+from .instruments import Instruments
+from .measurement import Measurement
+from .parameters import Choice, Count, Number
+from .rate_sweep import RateSweep
+from .results import Results
+from .session import Session
+
+
+def resonance_summary(fit: ResonanceFit) -> dict[str, float]:
+    names = ("frequency_hz", "frequency_sigma_hz", "q", "q_sigma", "amplitude_v", "phase_deg")
+    return {name: getattr(fit, name) for name in names}
+
+
+def _with_sigma(value: float, sigma: float) -> str:
+    decimals = min(max(1 - math.floor(math.log10(max(sigma, 1e-9))), 0), 4)
+    return f"{value:.{decimals}f} ± {sigma:.{decimals}f}"
+
+
+class ResonanceStage:
+    def __init__(self, procedure: "Resonance") -> None:
+        self._harmonic = procedure.harmonic
+
+    def update(self, run: Run) -> Results:
+        table = {name: run.points[name] for name in ("frequency_hz", "amplitude_v", "phase_deg")}
+        fit = fit_resonance(*table.values())
+        table |= {"amplitude_fit_v": np.abs(fit.fitted_v), "phase_fit_deg": np.angle(fit.fitted_v, deg=True)}
+        headlines = []
+        if fit.found:
+            frequency = _with_sigma(fit.frequency_hz / 1e3, fit.frequency_sigma_hz / 1e3)
+            headlines = [f"Contact resonance: {frequency} kHz, Q = {_with_sigma(fit.q, fit.q_sigma)}"]
+            if self._harmonic > 1:
+                rate_khz = fit.frequency_hz / self._harmonic / 1e3
+                headlines.append(f"Harmonic {self._harmonic} meets it at a pulse rate of {rate_khz:.3f} kHz")
+        return Results(
+            scalars={"resonance": resonance_summary(fit) if fit.found else None},
+            tables={"resonance": table},
+            warnings=fit.warnings,
+            headlines=tuple(headlines),
+        )
+
+
+class Resonance(Measurement):
+    """Sweep the pulse rate under the lock-in, and fit the cantilever's contact resonance."""
+
+    name = "resonance"
+    roles = ("laser", "polarizer", "lock_in")
+    columns: ClassVar[Columns] = dict.fromkeys(
+        ("frequency_hz", "amplitude_v", "phase_deg", "rate_hz"), "number"
+    )
+    stages = (ResonanceStage,)
+
+    wavenumber = Number(
+        "Wavenumber", units="1/cm", default=1730.0, positive=True, description="Where the sample absorbs."
+    )
+    low_khz = Number("From", units="kHz", default=100.0, positive=True, description="Lowest frequency.")
+    high_khz = Number(
+        "To",
+        units="kHz",
+        default=250.0,
+        positive=True,
+        description="Highest frequency; lowered if the laser's duty limit asks for it.",
+    )
+    step_khz = Number("Step", units="kHz", default=1.0, positive=True)
+    polarization = Choice("Polarization", choices=("s", "p"), default="p")
+    time_constant_ms = Number("Time constant", units="ms", default=10.0, positive=True, maximum=30e3)
+    width_ns = Number("Pulse width", units="ns", default=400.0, positive=True, advanced=True)
+    harmonic = Count(
+        "Harmonic",
+        default=1,
+        minimum=1,
+        maximum=99,
+        advanced=True,
+        description="The laser pulses at the frequency divided by this.",
+    )
+
+    def sweep(self) -> RateSweep:
+        return RateSweep(self.low_khz, self.high_khz, self.step_khz, self.harmonic, self.width_ns)
+
+    def validate(self) -> None:
+        self.sweep().wanted_hz()
+
+    def plan(self, instruments: Instruments) -> int:
+        limits = instruments.laser.limits
+        if not limits.reaches(self.wavenumber):
+            ranges = ", ".join(f"{low:g} to {high:g}" for low, high in limits.ranges)
+            raise InputError(f"{self.wavenumber:g} cm⁻¹ is outside the laser's range, {ranges} cm⁻¹")
+        return self.sweep().frequencies_hz(instruments).size
+
+    def acquire(self, session: Session) -> None:
+        sweep, instruments = self.sweep(), session.instruments
+        remaining_hz = sweep.frequencies_hz(instruments)[session.points.rows :]
+        if not remaining_hz.size:
+            return
+        sweep.warn_if_cut(session)
+        session.ask(
+            "meter-out", "Put the sample in the beam, with the power meter out of it, and engage the tip."
+        )
+        instruments.polarizer.select("s" if self.polarization == "s" else "p")
+        instruments.lock_in.prepare(time_constant_s=self.time_constant_ms / 1e3, harmonic=self.harmonic)
+        session.note()
+        session.announce("Sweeping the pulse rate")
+        for frequency_hz in remaining_hz:
+            rate_hz, reading = sweep.read(session, self.wavenumber, float(frequency_hz))
+            session.store({"frequency_hz": self.harmonic * rate_hz, "rate_hz": rate_hz, **vars(reading)})
