@@ -15,6 +15,7 @@ from ..procedures import Measurement, Results, Runner
 from ..procedures.events import Activity, Emission, Event, Measured, Paused, Started, Warned
 from ..procedures.laser_off import LASER_MAY_BE_ON
 from ..procedures.prompt import TerminalOperator
+from ..procedures.reporting import write_reports
 from .terminal import note, print_json, warn
 
 _EMISSION = {
@@ -54,6 +55,8 @@ class TerminalDisplay:
                 self._show()
             case Measured(done=done, planned=planned):
                 self._progress.update(self._task, completed=done, total=planned)
+            case Activity(text, lasting=True):
+                self._console.print(text, markup=False, highlight=False, soft_wrap=True)
             case Activity(text) if self._progress.disable:
                 note(text)
             case Activity(text):
@@ -122,6 +125,18 @@ def outcome(run: Run, results: Results) -> dict[str, Any]:
 
 def print_headlines(run: Run, results: Results) -> None:
     print(*results.headlines, f"Results are in {run.path}", sep="\n")
+
+
+def show_analysis(run: Run, results: Results, *, as_json: bool) -> None:
+    """Write the report of results that were rebuilt, and print them."""
+    warn(write_reports(run, results))
+    if (status := run.record.status) != "finished":
+        warn([f"The run is {status}, with {run.points.rows} of {run.record.planned_points} points."])
+    warn(results.warnings)
+    if as_json:
+        print_json(outcome(run, results))
+    else:
+        print_headlines(run, results)
 
 
 def _end_unfinished(run: Run, result: dict[str, Any], as_json: bool) -> None:

@@ -1,7 +1,7 @@
 """Command-line options made from a procedure's parameters, so that a plugin needs no command of its own."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any
 
 import typer
@@ -13,6 +13,7 @@ from pymeasure.experiment import (
     VectorParameter,
 )
 
+from ..procedures.measurement import Measurement
 from ..procedures.parameters import Names, Numbers
 
 
@@ -24,6 +25,16 @@ def add_options(command: Callable[..., None], parameters: Mapping[str, Parameter
     options = [_option(name, parameter, defaults) for name, parameter in parameters.items()]
     command.__signature__ = inspect.Signature([*own, *options])  # pyright: ignore[reportFunctionMemberAccess]
     command.__annotations__ = {each.name: each.annotation for each in [*own, *options]}
+
+
+def analysis_parameters(procedures: Iterable[type[Measurement]]) -> dict[str, Parameter]:
+    """Those that can be changed after a run."""
+    return {
+        name: parameter
+        for procedure in procedures
+        for name, parameter in procedure.parameters().items()
+        if getattr(parameter, "analysis", False)
+    }
 
 
 def given(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -6,6 +6,7 @@ loses no earlier row. Reading goes through the library.
 """
 
 import io
+import itertools
 import json
 import math
 import os
@@ -157,6 +158,25 @@ class ArraysWriter(Arrays):
                 write_fully(file, content.tobytes())
         self._touched(chunk)
 
+    def write_chunks(self, name: str, corner: Sequence[int], block: NDArray[Any]) -> None:
+        """Lay down a block of whole chunks, of which those at the array's edge may be cut short."""
+        layout = self._layout(name)
+        chunks = layout["chunks"]
+        for offset in itertools.product(*map(range, [0] * block.ndim, block.shape, chunks)):
+            part = block[
+                tuple(slice(start, start + size) for start, size in zip(offset, chunks, strict=True))
+            ]
+            content = np.full(chunks, np.nan, dtype=layout["dtype"])
+            content[tuple(map(slice, part.shape))] = part
+            file = self.path / name / ".".join(map(str, np.add(corner, offset) // chunks))
+            with writing_to(file):
+                file.write_bytes(content.tobytes())
+
+    def describe(self, attributes: Mapping[str, Any]) -> None:
+        """Of the whole folder."""
+        write_json(self.path / ".zattrs", attributes)
+        self._consolidate()
+
     def sync(self) -> None:
         with self._lock:
             chunks, self._unsynced = self._unsynced, set()
@@ -175,6 +195,8 @@ class ArraysWriter(Arrays):
             for name in self.names()
             for file in (".zarray", ".zattrs")
         }
+        if (self.path / ".zattrs").exists():
+            metadata[".zattrs"] = self._json("", ".zattrs")
         write_json(
             self.path / ".zmetadata",
             {"zarr_consolidated_format": 1, "metadata": {".zgroup": {"zarr_format": 2}, **metadata}},

@@ -43,7 +43,7 @@ def replacing(path: Path) -> Iterator[Path]:
             yield draft
             with draft.open("r+b") as file:
                 os.fsync(file.fileno())
-            _rename(draft, path)
+            rename(draft, path)
         finally:
             with suppress(OSError):
                 draft.unlink(missing_ok=True)
@@ -54,7 +54,7 @@ def replace_file(path: Path, content: bytes) -> None:
         draft.write_bytes(content)
 
 
-def _rename(draft: Path, path: Path) -> None:
+def rename(draft: Path, path: Path) -> None:
     # Windows refuses while a reader or a virus scanner has the old file open.
     for _ in range(20):
         with suppress(PermissionError):

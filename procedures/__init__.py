@@ -5,15 +5,28 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .background import Background
+    from .cube import analyze_cube
     from .laser_off import switch_laser_off
     from .measurement import Measurement
     from .nems import Nems
     from .ptir import Ptir
+    from .ptir_map import PtirMap
     from .replay import analyze
     from .results import Results
     from .runner import Runner
 
-__all__ = ["Background", "Measurement", "Nems", "Ptir", "Results", "Runner", "analyze", "switch_laser_off"]
+__all__ = [
+    "Background",
+    "Measurement",
+    "Nems",
+    "Ptir",
+    "PtirMap",
+    "Results",
+    "Runner",
+    "analyze",
+    "analyze_cube",
+    "switch_laser_off",
+]
 
 # Lazy, so that the guard process starts at once.
 _HOMES = {
@@ -21,9 +34,11 @@ _HOMES = {
     "Measurement": ".measurement",
     "Nems": ".nems",
     "Ptir": ".ptir",
+    "PtirMap": ".ptir_map",
     "Results": ".results",
     "Runner": ".runner",
     "analyze": ".replay",
+    "analyze_cube": ".cube",
     "switch_laser_off": ".laser_off",
 }
 

@@ -39,9 +39,10 @@ class Filled:
 
 @dataclass(frozen=True)
 class Activity:
-    """What the run is doing now, in a few words."""
+    """What the run is doing now, in a few words. A `lasting` one is worth more than a glance."""
 
     text: str
+    lasting: bool = False
 
 
 @dataclass(frozen=True)

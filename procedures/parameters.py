@@ -5,7 +5,14 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, overload
 
 import numpy as np
-from pymeasure.experiment import BooleanParameter, FloatParameter, IntegerParameter, ListParameter, Parameter
+from pymeasure.experiment import (
+    BooleanParameter,
+    FloatParameter,
+    IntegerParameter,
+    ListParameter,
+    Parameter,
+    VectorParameter,
+)
 
 from ..analysis.errors import InputError
 
@@ -132,6 +139,21 @@ class Numbers(Setting[tuple[float, ...]]):
 
     def __str__(self) -> str:
         return "; ".join(map(repr, self._value or ()))
+
+
+class Pair(Numbers, VectorParameter):
+    """Two numbers, such as x and y. Without a default it may be left empty."""
+
+    def __init__(self, name: str, *, units: str | None = None, **options: Any) -> None:
+        self._is_optional = "default" not in options
+        super().__init__(name, length=2, **options)
+        self.units = units
+
+    def convert(self, value: Any) -> Any:
+        numbers = super().convert(value)
+        if len(numbers) != 2 and (numbers or not self._is_optional):
+            raise self.refuse(value, "two numbers")
+        return numbers
 
 
 class Choice(Setting[str], ListParameter):

@@ -7,6 +7,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from ..files.result_arrays import ResultArrays
 from ..files.writing import write_json, write_table
 
 Table = Mapping[str, NDArray[Any]]
@@ -23,6 +24,8 @@ class Results:
     """The result in a line or two, for a person."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """Objects for plots. Not stored."""
+    arrays: tuple[ResultArrays, ...] = ()
+    """Results too large for memory. Each is stored as a Zarr folder."""
 
     @classmethod
     def joined(cls, parts: Iterable["Results"]) -> "Results":
@@ -33,6 +36,7 @@ class Results:
             warnings=tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
             headlines=tuple(line for part in parts for line in part.headlines),
             details={key: value for part in parts for key, value in part.details.items()},
+            arrays=tuple(each for part in parts for each in part.arrays),
         )
 
     def summary(self) -> dict[str, Any]:
@@ -40,6 +44,8 @@ class Results:
         return {**self.scalars, "warnings": list(self.warnings)}
 
     def save(self, folder: Path) -> None:
+        for each in self.arrays:
+            each.save(folder)
         for name, table in self.tables.items():
             write_table(folder / f"{name}.csv", table)
         write_json(folder / "results.json", self.summary())

@@ -145,8 +145,8 @@ class Session:
         self._allow_arming()
         return answer
 
-    def announce(self, text: str) -> None:
-        self._tell(Activity(text))
+    def announce(self, text: str, *, lasting: bool = False) -> None:
+        self._tell(Activity(text, lasting))
 
     def warn(self, text: str) -> None:
         """Shown now, and kept with the run."""

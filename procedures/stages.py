@@ -31,7 +31,7 @@ class Analysis:
     """All the stages of one procedure."""
 
     def __init__(self, procedure: "Measurement") -> None:
-        self._settings = procedure.analysis_settings()
+        self._settings, self._flag_warning = procedure.analysis_settings(), procedure.flag_warning
         self._stages = [stage(procedure) for stage in _stages_of(procedure)]
 
     def results(self, run: Run, *, tolerant: bool) -> Results:
@@ -47,7 +47,8 @@ class Analysis:
                     log.debug("stage %s failed", type(stage).__name__, exc_info=True)
                 cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
                 parts.append(Results(warnings=(f"The analysis failed ({type(stage).__name__}): {cause}",)))
-        about = Results({"settings": self._settings}, warnings=(*run.record.warnings, *_flag_warnings(run)))
+        flags = _flag_warnings(run, self._flag_warning)
+        about = Results({"settings": self._settings}, warnings=(*run.record.warnings, *flags))
         return Results.joined([*parts, about])
 
 
@@ -60,10 +61,10 @@ def _stages_of(procedure: "Measurement") -> list[type[Stage]]:
     return list(dict.fromkeys(stages))
 
 
-def _flag_warnings(run: Run) -> list[str]:
+def _flag_warnings(run: Run, wording: str) -> list[str]:
     counts = Counter(run.points.get("flag", ()))
     return [
-        f"{count} of {run.points.rows} points are flagged '{flag}' and left out of the results."
+        wording.format(count=count, rows=run.points.rows, flag=flag)
         for flag, count in sorted(counts.items())
         if flag
     ]

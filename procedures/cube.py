@@ -1,0 +1,40 @@
+"""Analysing a map run, on this computer or on a cluster."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..analysis.errors import InputError
+from ..files.run import Run, open_run
+from .cube_workers import Computing
+from .ptir_map import PtirMap
+from .replay import procedure_of
+from .results import Results
+from .stages import Analysis
+
+
+def analyze_cube(
+    run: Run | Path | str,
+    *,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    afresh: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+    **settings: Any,
+) -> Results:
+    """Turn a map run into κ, band ratios and components, and save them as maps.zarr in its folder.
+
+    `settings`, such as `material=["pmma", "polystyrene"]` or `ratio=(1730, 1492)`, replace the run's own.
+    The work is shared among `workers` threads, by default one for each core, or among the workers of the
+    Dask `scheduler` at this address. A stored κ of the same data and settings is used again, unless
+    `afresh` or `scheduler` is given. `progress` is told the pixels that are done, and their total.
+    """
+    computing = Computing(scheduler, workers, afresh, progress)
+    run = run if isinstance(run, Run) else open_run(run)
+    procedure = procedure_of(run, settings)
+    if not isinstance(procedure, PtirMap):
+        raise InputError(f"{run.path} is a {procedure.name} run, not a map; use: photherm analyze {run.path}")
+    procedure.computing = computing
+    results = Analysis(procedure).results(run, tolerant=False)
+    results.save(run.path)
+    return results

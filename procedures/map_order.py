@@ -1,0 +1,93 @@
+"""The order in which a map's points are measured, and how long each order would take."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from ..drivers.roles import LaserLimits, Polarization
+from .map_layout import Grid
+
+# By what is done without a break: an image at one wavenumber, or a pixel's spectrum. The polarizer turns
+# once in the whole map or, in the orders that end in -sp, for every wavenumber or pixel.
+ORDERS = ("planes", "planes-sp", "spectra", "spectra-sp")
+
+
+@dataclass(frozen=True)
+class Stroke:
+    """What one row of points.csv holds: a line of one plane, or the spectrum of one pixel."""
+
+    polarization: Polarization
+    line: int
+    plane: int | None = None
+    column: int | None = None
+
+
+def columns_of(line: int, width: int) -> range:
+    """To and fro. A line always runs the same way, so the scanner's hysteresis is alike in every plane."""
+    return range(width)[:: -1 if line % 2 else 1]
+
+
+def stroke_count(order: str, grid: Grid, polarizations: Sequence[Polarization]) -> int:
+    height, width = grid.shape
+    return len(polarizations) * height * (grid.wavenumber.size if order.startswith("planes") else width)
+
+
+def strokes(order: str, grid: Grid, polarizations: Sequence[Polarization]) -> Iterator[Stroke]:
+    height, width = grid.shape
+    by_planes = order.startswith("planes")
+    units = range(grid.wavenumber.size if by_planes else height * width)
+    visits: Iterator[tuple[int, Polarization]]
+    if order.endswith("-sp"):
+        visits = ((unit, each) for unit in units for each in polarizations[:: -1 if unit % 2 else 1])
+    else:
+        visits = ((unit, each) for each in polarizations for unit in units)
+    for unit, polarization in visits:
+        if by_planes:
+            yield from (Stroke(polarization, line, plane=unit) for line in range(height))
+        else:
+            line, place = divmod(unit, width)
+            yield Stroke(polarization, line, column=columns_of(line, width)[place])
+
+
+def raster_s(grid: Grid, move_time_s: Callable[[float], float]) -> float:
+    """To visit every pixel and return to the first."""
+    (height, width), x_um, y_um = grid.shape, grid.x_um, grid.y_um
+    across_um, up_um = float(x_um[-1] - x_um[0]), float(y_um[-1] - y_um[0])
+    return (
+        height * (width - 1) * move_time_s(across_um / max(width - 1, 1))
+        + (height - 1) * move_time_s(up_um / max(height - 1, 1))
+        + move_time_s(math.hypot(across_um * (height % 2), up_um))
+    )
+
+
+def durations_s(
+    grid: Grid, polarizations: int, limits: LaserLimits, *, raster_s: float, turn_s: float, read_s: float
+) -> dict[str, float]:
+    """Of each order. Sweeps always ascend, since a grating has backlash."""
+    chips = [
+        next(chip for chip, (low, high) in enumerate(limits.ranges) if low <= wavenumber <= high)
+        for wavenumber in grid.wavenumber
+        if limits.reaches(wavenumber)
+    ]
+    steps = pairwise([*chips, *chips[:1]])
+    sweep_s = sum(limits.step_s if one == other else limits.chip_change_s for one, other in steps)
+    planes, pixels = len(chips), math.prod(grid.shape)
+    turns_s = (polarizations - 1) * turn_s
+    images_s, spectra_s = polarizations * planes * raster_s, polarizations * pixels * sweep_s
+    overheads_s = (
+        images_s + polarizations * sweep_s + turns_s,
+        images_s + sweep_s + planes * turns_s,
+        spectra_s + polarizations * raster_s + turns_s,
+        spectra_s + raster_s + pixels * turns_s,
+    )
+    reading_s = polarizations * planes * pixels * read_s
+    # With one polarization each pair of orders is the same.
+    return dict(zip(ORDERS, (reading_s + each for each in overheads_s), strict=True))
+
+
+def in_words(seconds: float) -> str:
+    for unit, length_s, most in (("s", 1, 90), ("min", 60, 90), ("h", 3600, 72)):
+        if seconds < most * length_s:
+            return f"{float(f'{seconds / length_s:.2g}'):g} {unit}"
+    return f"{float(f'{seconds / 86400:.2g}'):g} days"
