@@ -28,6 +28,7 @@ COMMANDS = (
     "plan",
     "series",
     "watch",
+    "cube",
 )
 
 
