@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 @cache
 def plugin_entries(group: str) -> dict[str, EntryPoint]:
     """By name. Where two packages claim a name, ours wins, so an install cannot change a run's meaning."""
-    entries = sorted(entry_points(group=group), key=lambda entry: entry.module.startswith("photherm."))
+    entries = sorted(entry_points(group=group), key=lambda entry: entry.value.startswith("photherm."))
     return dict(sorted({entry.name: entry for entry in entries}.items()))
 
 

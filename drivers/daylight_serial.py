@@ -220,13 +220,13 @@ class DaylightSerial(LinkedInstrument):
         self.context.sleep(0)
         self._target = None
         self._set(":laser:set", wavenumber, 2)
-        actual, far_at = math.nan, time.monotonic()
+        actual, far_at = math.nan, self.context.now()
 
         def arrived() -> bool:
             nonlocal actual, far_at
-            asked_at, actual = time.monotonic(), self._get(":laser:pos")
+            asked_at, actual = self.context.now(), self._get(":laser:pos")
             if abs(actual - wavenumber) > self.settings.wavenumber_tolerance:
-                far_at = time.monotonic()
+                far_at = self.context.now()
                 return False
             return abs(actual - wavenumber) <= ON_TARGET or asked_at > far_at + STEADY_S
 
@@ -268,14 +268,14 @@ class DaylightSerial(LinkedInstrument):
         if self._closed_dark:
             return
         self._lit = False
-        started, failure = time.monotonic(), "the link is busy"
+        started, failure = self.context.now(), "the link is busy"
         while True:
             # It has no reply, so it can go at once: in the middle of another exchange, or on a suspect link.
             with suppress(InstrumentError):
                 self.adapter.write(":laser:outp 0")
             if self._lock.acquire(timeout=0.2):
                 try:
-                    if self._read_back_off(stop_scan=time.monotonic() > started + 0.5):
+                    if self._read_back_off(stop_scan=self.context.now() > started + 0.5):
                         return
                     failure = "it still reports emission"
                 except InstrumentError as error:
@@ -284,7 +284,7 @@ class DaylightSerial(LinkedInstrument):
                     self._lock.release()
             if self._closed_dark:
                 return
-            if time.monotonic() > started + OFF_TIMEOUT_S:
+            if self.context.now() > started + OFF_TIMEOUT_S:
                 raise InstrumentError(f"{self.name}: EMISSION MAY STILL BE ON, turn the key off: {failure}")
             time.sleep(0.02)
 
@@ -302,7 +302,7 @@ class DaylightSerial(LinkedInstrument):
         if not isinstance(link, Link):
             return self.transact(exchange, repeatable=False)
         usual = link.context, link.timeout_s
-        link.context, link.timeout_s = Context(), min(link.timeout_s, OFF_REPLY_S)
+        link.context, link.timeout_s = link.context.unstoppable(), min(link.timeout_s, OFF_REPLY_S)
         try:
             return self.transact(exchange, repeatable=False)
         finally:

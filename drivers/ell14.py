@@ -1,7 +1,6 @@
 """Thorlabs Elliptec ELL14 rotation mount, holding a half-wave plate or a polarizer."""
 
 import re
-import time
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
@@ -74,8 +73,8 @@ class ELL14(LinkedInstrument):
 
         def exchange() -> tuple[str, str]:
             self.write(bus + command)
-            deadline = time.monotonic() + self.settings.timeout_s + MOVE_S
-            while time.monotonic() < deadline:
+            deadline = self.context.now() + self.settings.timeout_s + MOVE_S
+            while self.context.now() < deadline:
                 line = self.read().strip()
                 if not re.fullmatch("[0-9A-F][A-Z]{2}.+", line):
                     raise GarbledError(line, "an Elliptec reply")

@@ -2,7 +2,6 @@
 
 import math
 import re
-import time
 from collections import deque
 from typing import Annotated, Any, Literal
 
@@ -109,11 +108,11 @@ class Keysight53230A(ScpiInstrument):
             self._start(gate_s)
         before = self._delivered or 0
         self._delivered = None  # until this reading is safely here
-        deadline = time.monotonic() + _signal_timeout_s(gate_s) + self.settings.timeout_s
+        deadline = self.context.now() + _signal_timeout_s(gate_s) + self.settings.timeout_s
         while not self._waiting:
             self._waiting.extend(_readings(self.ask(f"R? {_BATCH}")))
             if not self._waiting:
-                if time.monotonic() > deadline:
+                if self.context.now() > deadline:
                     raise LinkError("the counter takes no readings")
                 self.context.sleep(min(gate_s / 4, 0.05))
         frequency_hz = self._waiting.popleft()

@@ -91,6 +91,10 @@ class Link(Adapter):
         self.context = context
         self.timeout_s = timeout_s
         self._port: Any = None
+        for name in ("reopen", "write", "read", "write_bytes", "read_bytes"):
+            method = getattr(self, name)
+            if (traced := context.traced(name, method)) is not method:
+                setattr(self, name, traced)
 
     def reopen(self) -> None:
         """Start afresh. Flushing instead would never return on a TCP link that the peer has closed."""
@@ -109,8 +113,8 @@ class Link(Adapter):
 
     def _slices(self) -> Iterator[None]:
         """Go round while there is time left and the run is not stopping."""
-        deadline = time.monotonic() + self.timeout_s
-        while time.monotonic() < deadline:
+        started = time.monotonic()
+        while time.monotonic() < started + self.context.tap.reply_due_s(self.timeout_s):
             yield
             self.context.sleep(0)
         raise LinkError(f"no reply within {self.timeout_s:.3g} s")
@@ -147,10 +151,13 @@ class VisaLink(Link):
     def _write(self, command: str, **kwargs: Any) -> None:
         self._reply_begun = False
         with _translated():
-            if self._visa_timeout_s != self.timeout_s:
-                self._port.timeout = 1000 * self.timeout_s
-                self._visa_timeout_s = self.timeout_s
+            self._set_timeout(self.timeout_s)
             self._port.write(command)
+
+    def _set_timeout(self, timeout_s: float) -> None:
+        if self._visa_timeout_s != timeout_s:
+            self._port.timeout = 1000 * timeout_s
+            self._visa_timeout_s = timeout_s
 
     def _await_reply(self) -> None:
         """PyVISA's own wait cannot be interrupted, and spins if the peer has closed."""
@@ -159,6 +166,7 @@ class VisaLink(Link):
             if not self.tcp.recv(1, socket.MSG_PEEK):
                 raise LinkError("the instrument closed the connection")
             self._reply_begun = True
+        self._set_timeout(self.context.tap.reply_due_s(self.timeout_s))
 
     def _read(self, **kwargs: Any) -> str:
         with _translated():

@@ -2,7 +2,6 @@
 
 import math
 import re
-import time
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -94,10 +93,10 @@ class Maestro(LinkedInstrument):
         """The meter tells no serial number of its own, so the head's stands for it."""
         self.write("*CSU")
         self.write("*VER")
-        deadline = time.monotonic() + self.settings.timeout_s
+        deadline = self.context.now() + self.settings.timeout_s
         # What an earlier program left streaming comes first.
         while not (found := re.search(r"(\S+) Version (\S+)$", line := self.read().strip())):
-            if time.monotonic() > deadline:
+            if self.context.now() > deadline:
                 raise GarbledError(line, "the meter's version")
         if found[1].lower() != "maestro":
             raise InstrumentError(f"{line} is not a Gentec-EO Maestro")

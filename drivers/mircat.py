@@ -77,7 +77,7 @@ class MIRcat(Instrument):
             adapter.open()
             on_failure.callback(adapter.close)
             version = ".".join(map(str, self._call("GetAPIVersion")))
-            model, serial = adapter.text("GetModelNumber"), adapter.text("GetSerialNumber")
+            model, serial = self._call("GetModelNumber"), self._call("GetSerialNumber")
             self.identity = Identity("Daylight Solutions", model, serial, f"API {version}")
             adapter.serial = serial
             self._chips = range(1, self._call("GetNumInstalledQcls") + 1)
@@ -86,7 +86,9 @@ class MIRcat(Instrument):
 
     @classmethod
     def connect(cls, settings: MIRcatSettings, context: Context) -> Self:
-        return cls(sdk.Sdk(sdk.load_library(settings.address, context.folder)), settings, context)
+        return cls(
+            sdk.Sdk(lambda: sdk.load_library(settings.address, context.folder), context), settings, context
+        )
 
     @contextmanager
     def _naming(self) -> Iterator[None]:
@@ -240,11 +242,11 @@ class MIRcat(Instrument):
 
     def _await_tuning(self, target: float, before: float, expected: float) -> float:
         """After a small step, a stale status is within tolerance too: the reading must have moved."""
-        fresh_at, actual = time.monotonic() + STATUS_LAG_S, before
+        fresh_at, actual = self.context.now() + STATUS_LAG_S, before
 
         def arrived() -> bool:
             nonlocal actual
-            fresh = time.monotonic() > fresh_at
+            fresh = self.context.now() > fresh_at
             if not (self._lit or self._call("IsTuned")):
                 return False
             actual, light_valid = self._actual()
@@ -271,7 +273,7 @@ class MIRcat(Instrument):
             try:
                 with self._sdk.alone():  # so that it cannot slip in after a stop's emission_off
                     self.context.sleep(0)
-                    self._on_unconfirmed_at, self._lit = time.monotonic(), True
+                    self._on_unconfirmed_at, self._lit = self.context.now(), True
                     self._call("TurnEmissionOn", accept=[sdk.ALREADY_ON], repeatable=False)
                 self._wait(self._emission_began, "emission did not start")
                 self._on_unconfirmed_at = -math.inf
@@ -290,20 +292,20 @@ class MIRcat(Instrument):
         if self._closed_dark:
             return
         self._lit = False
-        started = time.monotonic()
+        started = self.context.now()
         while True:
             try:
                 # Just after switching on, "off" may be a status from before that.
-                fresh = time.monotonic() > self._on_unconfirmed_at + STATUS_LAG_S
+                fresh = self.context.now() > self._on_unconfirmed_at + STATUS_LAG_S
                 self._call("TurnEmissionOff", accept=[sdk.ALREADY_OFF])
                 if not self._call("IsEmissionOn") and fresh:
                     return
                 failure = "it still reports emission"
-                if time.monotonic() > started + 2 * STATUS_LAG_S:  # another program's scan emits too
+                if self.context.now() > started + 2 * STATUS_LAG_S:  # another program's scan emits too
                     self._call("StopScanInProgress", accept=[sdk.NO_SCAN])
             except InstrumentError as error:
                 failure = str(error)
-            if time.monotonic() > started + OFF_TIMEOUT_S:
+            if self.context.now() > started + OFF_TIMEOUT_S:
                 raise InstrumentError(f"{self.name}: EMISSION MAY STILL BE ON, turn the key off: {failure}")
             time.sleep(0.02)
 
@@ -315,10 +317,10 @@ class MIRcat(Instrument):
         with self._naming():
             # Asked even if the light is valid: what an opened interlock does to that is not documented.
             self._require_interlock()
-            deadline = time.monotonic() + (STATUS_LAG_S if self._lit else 0)
+            deadline = self.context.now() + (STATUS_LAG_S if self._lit else 0)
             while not (status := self._actual())[1]:
                 self._require_interlock()
-                if time.monotonic() >= deadline:
+                if self.context.now() >= deadline:
                     raise InstrumentError("the laser is not emitting")
                 self.context.sleep(0.02)
             if (

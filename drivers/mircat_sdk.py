@@ -4,16 +4,17 @@ import ctypes
 import os
 import sys
 import threading
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from ctypes import POINTER, c_bool, c_char_p, c_float, c_uint8, c_uint16, c_uint32
-from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
 from pymeasure.adapters import Adapter
 
+from .context import Context
 from .errors import InstrumentError, InterlockError, LinkError, UnreachableError
+from .installed import LIBRARIES, installed, load_installed
 
 MICRONS, CM1 = 1, 2
 PULSED = 1
@@ -95,12 +96,13 @@ def load_library(address: str, folder: Path) -> Any:
     """The maker's DLL, or what the entry point named by a SCHEME:// address gives in its place."""
     scheme, separator, _ = address.partition("://")
     if separator:
-        known = entry_points(group="photherm.libraries")
-        if scheme not in known.names:
-            raise LinkError(f"nothing provides {scheme}://; there is {', '.join(sorted(known.names))}")
+        known = installed(LIBRARIES)
+        if scheme not in known:
+            raise LinkError(f"nothing provides {scheme}://; there is {', '.join(sorted(known))}")
+        load = load_installed(known[scheme], callable)
         try:
-            return known[scheme].load()(address)
-        except Exception as error:  # another package's code
+            return load(address)
+        except (Exception, SystemExit) as error:  # another package's code
             raise LinkError(f"the library for {scheme}:// failed to load: {error}") from error
     path = (folder / address).absolute()
     if not path.is_file():
@@ -117,13 +119,17 @@ def load_library(address: str, folder: Path) -> Any:
 class Sdk(Adapter):
     """Typed calls, one at a time. The lock is held for a call only, never across a wait."""
 
-    def __init__(self, library: Any) -> None:
+    def __init__(self, load: Callable[[], Any], context: Context) -> None:
         super().__init__()
         self._lock = threading.RLock()
         self._open = False
         self.serial = ""
         """Once set, a lost link is mended only to this laser."""
-        self._functions = {}
+        self._functions: dict[str, Any] = {}
+        self._names = context.traced("load", lambda: self._bind(load()))()
+        self._invoke = context.traced("dll", self._call_library)
+
+    def _bind(self, library: Any) -> list[str]:
         for name, (inputs, outputs) in SIGNATURES.items():
             try:
                 function = getattr(library, f"MIRcatSDK_{name}")
@@ -135,9 +141,20 @@ class Sdk(Adapter):
             function.restype = c_uint32
             self._functions[name] = function
         self._library = library
+        return list(self._functions)
+
+    def _call_library(self, name: str, *inputs: Any) -> list[Any]:
+        """The return code, then the outputs."""
+        takes, gives = SIGNATURES[name]
+        if c_char_p in takes:
+            buffer = ctypes.create_string_buffer(_TEXT_BYTES)
+            return [self._functions[name](buffer, len(buffer)), buffer.value.decode("latin-1").strip()]
+        outputs = [kind() for kind in gives]
+        code = self._functions[name](*inputs, *map(ctypes.byref, outputs))
+        return [code, *(output.value for output in outputs)]
 
     def has(self, name: str) -> bool:
-        return name in self._functions
+        return name in self._names
 
     @contextmanager
     def alone(self) -> Iterator[None]:
@@ -156,35 +173,26 @@ class Sdk(Adapter):
         if self._open:
             self._open = False
             with self.alone():
-                self._functions["DeInitialize"]()
+                self._invoke("DeInitialize")
 
     def call(self, name: str, *inputs: Any, accept: Collection[int] = (), repeatable: bool = True) -> Any:
         """Return the one output, a tuple of several, or the return code if there is none."""
-        outputs = [kind() for kind in SIGNATURES[name][1]]
-        arguments = (*inputs, *map(ctypes.byref, outputs))
         with self.alone():
-            code = self._functions[name](*arguments)
+            code, *values = self._invoke(name, *inputs)
             if code in LINK_LOST and self._open and self._reconnect() and repeatable:
-                code = self._functions[name](*arguments)
+                code, *values = self._invoke(name, *inputs)
         if code and code not in accept and code not in WARNINGS:
             error, meaning = FAILURES.get(code, (InstrumentError, "the laser refused"))
             raise error(f"{meaning} ({name} returned {code})")
-        values = tuple(output.value for output in outputs)
-        return values[0] if len(values) == 1 else values or code
+        return values[0] if len(values) == 1 else tuple(values) or code
 
     def _reconnect(self) -> bool:
-        self._functions["DeInitialize"]()
-        if self._functions["Initialize"]() != 0:
+        self._invoke("DeInitialize")
+        if self._invoke("Initialize") != [0]:
             return False
         # The library takes the first laser that it finds.
-        found = ctypes.create_string_buffer(_TEXT_BYTES)
-        code = self._functions["GetSerialNumber"](found, len(found))
-        if code == 0 and self.serial not in ("", serial := found.value.decode("latin-1").strip()):
-            self._functions["DeInitialize"]()
+        code, serial = self._invoke("GetSerialNumber")
+        if code == 0 and self.serial not in ("", serial):
+            self._invoke("DeInitialize")
             raise LinkError(f"another laser answers now: {serial}")
         return code == 0
-
-    def text(self, name: str) -> str:
-        buffer = ctypes.create_string_buffer(_TEXT_BYTES)
-        self.call(name, buffer, len(buffer))
-        return buffer.value.decode("latin-1").strip()

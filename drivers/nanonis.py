@@ -195,7 +195,9 @@ class Nanonis(LinkedInstrument):
     @contextmanager
     def _second_link(self) -> Iterator[Adapter]:
         """A move blocks the first. This one has a context of its own, so it works after a stop."""
-        link = NanonisLink(self.settings.stop_address, Context(), min(self.settings.timeout_s, 1.0))
+        link = NanonisLink(
+            self.settings.stop_address, self.context.unstoppable(), min(self.settings.timeout_s, 1.0)
+        )
         with self._second_port, closing(link):
             link.reopen()
             yield link
@@ -206,19 +208,19 @@ class Nanonis(LinkedInstrument):
             self._stop()
 
     def _stop(self) -> None:
-        started = time.monotonic()
+        started = self.context.now()
         while True:
             try:
                 with self._second_link() as link:
                     call(link, "FolMe.Stop")
                     at_rest = _apart_um(_read_position(link), _read_position(link)) <= AT_REST_UM
                 # Another thread's move may be on its way still, and arrive after this stop.
-                if at_rest and (not self._moving or time.monotonic() > started + IN_FLIGHT_S):
+                if at_rest and (not self._moving or self.context.now() > started + IN_FLIGHT_S):
                     return
                 failure = "its position still changes"
             except InstrumentError as error:
                 failure = str(error)
-            if time.monotonic() > started + STOP_TIMEOUT_S:
+            if self.context.now() > started + STOP_TIMEOUT_S:
                 raise InstrumentError(f"{self.name}: THE TIP MAY STILL BE MOVING: {failure}")
             time.sleep(0.02)
 

@@ -7,13 +7,12 @@ import uuid
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any
 
-import numpy as np
-from brukeropus import read_opus
 from pydantic import AfterValidator
 
 from .errors import GarbledError, InstrumentError, LinkError, SettingError
 from .linked import LinkedInstrument
 from .links import OpusLink, split_host
+from .opus_file import fetch, read_scan
 from .roles import Identity, Scan
 from .settings import DriverSettings, Positive
 
@@ -117,7 +116,7 @@ class Opus(LinkedInstrument):
     def _measure(self, name: str, coadditions: int) -> PureWindowsPath:
         # How OPUS escapes text, and what it does if the file exists, are both unknown.
         label = re.sub("[^A-Za-z0-9-]+", "_", name).strip("_")[:40] or "scan"
-        stem = f"{label}_{time.strftime('%Y%m%d-%H%M%S')}_{uuid.uuid4().hex[:6]}"
+        stem = self.context.traced("name file", _unique)(label)
         experiment, folder = (
             PureWindowsPath(self.settings.experiment),
             PureWindowsPath(self.settings.opus_folder),
@@ -141,12 +140,12 @@ class Opus(LinkedInstrument):
 
     def _fetch(self, path: Path) -> Scan:
         """On a network share the file may show late, or in part."""
-        deadline = time.monotonic() + self.settings.file_timeout_s
+        deadline = self.context.now() + self.settings.file_timeout_s
         while True:
             try:
-                return read_scan(path)
+                return read_scan(self.context.traced("read file", lambda name: fetch(path))(path.name), path)
             except InstrumentError as error:
-                if time.monotonic() > deadline:
+                if self.context.now() > deadline:
                     raise InstrumentError(f"{self.name}: {error}") from error
             self.context.sleep(0.05)
 
@@ -155,29 +154,10 @@ class Opus(LinkedInstrument):
 
     def problems(self) -> list[str]:
         found = [problem] if (problem := CANNOT_MEASURE.get(self.diagnosis)) else []
-        if not self.local_folder.is_dir():
+        if not self.context.traced("find folder", self.local_folder.is_dir)():
             found.append(f"local_folder is not a folder: {self.local_folder}")
         return found
 
 
-def read_scan(path: Path) -> Scan:
-    """The sample's single-channel spectrum in an OPUS file."""
-    if not path.is_file():
-        raise InstrumentError(f"{path} did not appear; is local_folder the same folder as opus_folder?")
-    try:
-        file: Any = read_opus(str(path))
-        if "sm" not in file.data_keys:
-            raise ValueError("it has no single-channel spectrum, which the experiment must save")
-        wavenumber, values = np.asarray(file.sm.wn, np.float64), np.asarray(file.sm.y, np.float64)
-        if wavenumber.shape != values.shape:
-            raise ValueError("it is cut short")
-        interferogram = np.asarray(file.igsm.y, np.float64) if "igsm" in file.data_keys else None
-        parameters = {key: value for key, value in file.params.items() if _is_plain(value)}
-    except Exception as error:  # brukeropus has no error class of its own
-        raise InstrumentError(f"{path} cannot be read: {error}") from error
-    order = np.argsort(wavenumber)
-    return Scan(wavenumber[order], values[order], path.name, interferogram, parameters)
-
-
-def _is_plain(value: object) -> bool:
-    return isinstance(value, str | int) or (isinstance(value, float) and bool(np.isfinite(value)))
+def _unique(label: str) -> str:
+    return f"{label}_{time.strftime('%Y%m%d-%H%M%S')}_{uuid.uuid4().hex[:6]}"

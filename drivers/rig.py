@@ -1,26 +1,28 @@
 """The rig file: a TOML table for each role, which names a driver and its settings."""
 
 import codecs
+import logging
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
-from importlib.metadata import entry_points
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NoReturn
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError
 
 from .context import Context
 from .errors import InstrumentError, LinkError, RigError, named
+from .installed import DRIVERS, installed, is_driver, load_installed
 from .roles import Device
 
 __all__ = ["RigFile", "RoleEntry", "load_rig"]
 
-DRIVERS = "photherm.drivers"
+log = logging.getLogger(__name__)
+
+BEFORE_COMMENT = re.compile(r"""(?:'[^']*'|"[^"]*"|[^#])*""")
 UNIT = re.compile(r"_([munk]?[vawsm]|[km]?hz|deg|rad|percent|[km]?ohm|min|cm1)$", re.IGNORECASE)
 SINGLE_QUOTES = r"write a Windows path in single quotes, as in 'C:\OPUS\MEAS'"
 
@@ -43,12 +45,16 @@ class RigFile:
 
     def connect(self, role: str, context: Context) -> Device:
         """Open and identify one instrument, with no emission and no motion."""
+        if context.folder == Path():
+            context.folder = self.path.parent
+        return context.tap.connect(self, role, context)
+
+    def open(self, role: str, context: Context) -> Device:
+        """`connect`, beneath the context's tap."""
         if role not in self.roles:
             raise RigError(f"{self.path} has no [{role}] table, and a {role.replace('_', ' ')} is needed")
         entry = self.roles[role]
-        if context.folder == Path():
-            context.folder = self.path.parent
-        context.connect = lambda other: self.connect(other, context)
+        context.connect = lambda other: self.open(other, context)
         address = getattr(entry.settings, "address", None)
         name = f"{role} at {address}" if address else role
         try:
@@ -89,15 +95,23 @@ def _read_text(path: Path) -> str:
     except OSError as error:
         raise RigError(f"the rig file cannot be read: {error.strerror}") from None
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
+        encoding = "utf-16"
     elif b"\0" in content[:2]:
-        encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        with suppress(UnicodeDecodeError):
-            return re.sub("\r\n?", "\n", content.decode(encoding))
-    raise RigError("this is not a text file")
+        encoding = "utf-8-sig"
+    try:
+        text, certain = content.decode(encoding), True
+    except UnicodeDecodeError:
+        text, certain = content.decode("cp1252", errors="replace"), False
+    if "\0" in text:
+        raise RigError("this is not a text file")
+    text = re.sub("\r\n?", "\n", text)
+    # Which code page it is cannot be told. That does no harm in a comment, but would misspell a path.
+    for number, line in enumerate(() if certain else text.split("\n"), 1):
+        if (code := BEFORE_COMMENT.match(line)) and not code[0].isascii():
+            raise RigError(f"line {number} has letters in a legacy code page; save the file as UTF-8")
+    return text
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -124,20 +138,33 @@ def _suggest(word: str, known: Iterable[str]) -> str:
     return f"did you mean {near[0]}?" if near else f"the choices are {', '.join(known)}"
 
 
+class _Broken:
+    """In place of a driver that does not load, so that the rig's other instruments can be used."""
+
+    class Settings(BaseModel):
+        model_config = ConfigDict(extra="allow")
+
+    def __init__(self, fault: str) -> None:
+        self._fault = fault
+
+    def connect(self, settings: BaseModel, context: Context) -> NoReturn:
+        raise RigError(self._fault)
+
+
 def _load_driver(role: str, name: object) -> Any:
-    """Only the driver that is named is imported, so a broken one affects no other."""
-    known = entry_points(group=DRIVERS)
+    """Only the driver that is named is imported."""
+    known = installed(DRIVERS)
     if not isinstance(name, str):
-        raise RigError(f"[{role}] needs a driver, in quotes; {_suggest('', known.names)}")
-    if name not in known.names:
-        raise RigError(f"[{role}] there is no driver {name!r}; {_suggest(name, known.names)}")
+        raise RigError(f"[{role}] needs a driver, in quotes; {_suggest('', known)}")
+    if name not in known:
+        raise RigError(f"[{role}] there is no driver {name!r}; {_suggest(name, known)}")
     try:
-        driver = known[name].load()
-        its_role, _, _ = driver.role, driver.Settings.model_fields, driver.connect
-    except Exception as error:  # another package's code
-        raise RigError(f"[{role}] the driver {name!r} ({known[name].value}) is broken: {error!r}") from error
-    if its_role != role:
-        raise RigError(f"[{role}] the driver {name!r} belongs in a table named [{its_role}]")
+        driver = load_installed(known[name], is_driver)
+    except RigError as error:
+        log.warning("Warning: %s. The rig's %s cannot be used.", error, role.replace("_", " "))
+        return _Broken(str(error))
+    if driver.role != role:
+        raise RigError(f"[{role}] the driver {name!r} belongs in a table named [{driver.role}]")
     return driver
 
 

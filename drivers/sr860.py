@@ -2,7 +2,6 @@
 
 import math
 import re
-import time
 from dataclasses import asdict
 from typing import Annotated, Any, Literal
 
@@ -193,12 +192,12 @@ class SR860(LinkedInstrument, PyMeasureSR860):  # pyright: ignore[reportIncompat
     def _settle(self) -> None:
         assert self._filter is not None
         self._settled = False
-        deadline = time.monotonic() + self.settings.lock_timeout_s
+        deadline = self.context.now() + self.settings.lock_timeout_s
         while True:
             # Reading LIAS clears it, so that it next tells of the wait below and of nothing earlier.
             hertz, present, _ = self._numbers("FREQEXT?;CUROVLDSTAT?;LIAS?", _STATUS)
             self._locked = self._is_locked(hertz, int(present))
-            if self._locked or time.monotonic() > deadline:
+            if self._locked or self.context.now() > deadline:
                 break
             self.context.sleep(0.002)
         self.context.sleep(self._filter.settle_s if self._locked else 0)

@@ -35,15 +35,19 @@ def read(path: str | PathLike[str]) -> Contents:
             raise
         except MemoryError as error:
             raise InputError("it does not fit into this computer's memory") from error
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise InputError(f"the reader {name!r} failed on it: {type(error).__name__}: {error}") from error
         if not isinstance(contents, Contents):
             raise InputError(f"the reader {name!r} gave a {type(contents).__name__}, not Contents")
         return contents
 
 
+def is_reader(plugin: Any) -> bool:
+    return callable(plugin.read)
+
+
 def _reader_of(content: bytes) -> tuple[str, Any]:
-    readers = load_plugins(READERS, lambda reader: callable(reader.read))
+    readers = load_plugins(READERS, is_reader)
     last_resort = readers.pop(_LAST_RESORT, None)
     # Ours first, so that installing a plugin cannot change what a known format means.
     for name in sorted(readers, key=lambda name: not _is_ours(readers[name])):

@@ -11,15 +11,15 @@ _GROUP = "photherm.procedures"
 
 def procedure_names() -> list[str]:
     """Those that load. A broken one is reported and skipped."""
-    return list(load_plugins(_GROUP, _is_procedure))
+    return list(load_plugins(_GROUP, is_procedure))
 
 
 def find_procedure(name: str) -> type[Measurement]:
     installed = plugin_entries(_GROUP)
     if name not in installed:
         raise InputError(f"no procedure named {name!r} is installed; there are {', '.join(installed)}")
-    return load_plugin(installed[name], _is_procedure)
+    return load_plugin(installed[name], is_procedure)
 
 
-def _is_procedure(plugin: Any) -> bool:
+def is_procedure(plugin: Any) -> bool:
     return issubclass(plugin, Measurement) and bool(plugin.name)

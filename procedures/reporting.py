@@ -15,7 +15,7 @@ def write_reports(run: Run, results: Results) -> list[str]:
     for write in load_plugins("photherm.reports").values():
         try:
             write(run, results)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             log.debug("the report failed", exc_info=True)
             failures.append(f"The report was not written ({error}). Later, run: photherm analyze {run.path}")
     return failures

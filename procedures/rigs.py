@@ -1,10 +1,11 @@
 """From what a user calls a rig to its file."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
-from importlib.metadata import entry_points
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from ..analysis.errors import InputError
+from ..analysis.plugins import load_plugin, plugin_entries
 from ..drivers.errors import RigError
 from ..drivers.rig import RigFile, load_rig
 
@@ -13,7 +14,7 @@ _GROUP = "photherm.rigs"
 
 def is_served(rig: str) -> bool:
     """Whether this names a rig that lives inside the process that opens it."""
-    return bool(entry_points(group=_GROUP, name=rig))
+    return rig in plugin_entries(_GROUP)
 
 
 @contextmanager
@@ -21,8 +22,14 @@ def open_rig(rig: str) -> Iterator[RigFile]:
     """A rig file's path, or the name of a rig that a package serves for as long as it is open."""
     if not rig:
         raise RigError("no rig is given: name a rig file, or 'sim' for the simulated bench")
-    for served in entry_points(group=_GROUP, name=rig):
-        with served.load()() as path:
-            yield load_rig(path)
-        return
-    yield load_rig(Path(rig))
+    with ExitStack() as opened:
+        path = rig
+        if is_served(rig):
+            serve = load_plugin(plugin_entries(_GROUP)[rig])
+            try:
+                path = Path(opened.enter_context(serve()))
+            except (InputError, OSError):
+                raise
+            except (Exception, SystemExit) as error:  # another package's code
+                raise RigError(f"the rig {rig!r} is broken: {type(error).__name__}: {error}") from error
+        yield load_rig(path)

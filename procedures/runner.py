@@ -14,9 +14,10 @@ from pathlib import Path
 from typing import Any, Self, cast
 
 from ..analysis.errors import InputError
-from ..drivers.context import Context
+from ..drivers.context import Context, Tap
 from ..drivers.errors import InstrumentError, Interrupted
 from ..drivers.roles import Operator
+from ..drivers.trace import Recorder
 from ..files.errors import FileError
 from ..files.run import Run, RunRecord, Status, now, read_record
 from ..files.run_writer import RunWriter, check_unused
@@ -49,7 +50,7 @@ class Runner:
     """Runs one procedure once. `control` stops or pauses it from any thread.
 
     `operator` is asked unless the rig has an operator of its own; by default it is the terminal. With
-    `confirm_prompts` it is asked in any case, before the rig's own.
+    `confirm_prompts` it is asked in any case, before the rig's own. A `recorder` keeps a trace.
     """
 
     def __init__(
@@ -60,6 +61,7 @@ class Runner:
         listener: Listener | None = None,
         should_stop: Callable[[], bool] | None = None,
         confirm_prompts: bool = False,
+        recorder: Recorder | None = None,
     ) -> None:
         self.procedure = procedure
         self.control = Control()
@@ -68,7 +70,7 @@ class Runner:
         """Why the run failed, if it did."""
         self._operator, self._confirm_prompts = operator or TerminalOperator(), confirm_prompts
         self._listener, self._should_stop = listener, should_stop
-        self._context = Context()
+        self._recorder, self._context = recorder, Context(tap=recorder or Tap())
         self._earlier: RunRecord | None = None
         self._beam: Beam | None = None
         self._guard: Guard | None = None
@@ -141,6 +143,8 @@ class Runner:
             header = pymeasure_header(procedure)
             writer = RunWriter(folder) if earlier else RunWriter.create(folder, record, header)
             opened.callback(writer.close)
+            if self._recorder:
+                self._recorder.start_in(folder)
             if earlier:
                 writer.update(**resumed_fields(writer.record, record, writer.points.rows))
             self._measuring_in = folder

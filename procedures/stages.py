@@ -32,15 +32,24 @@ class Analysis:
 
     def __init__(self, procedure: "Measurement") -> None:
         self._settings, self._flag_warning = procedure.analysis_settings(), procedure.flag_warning
-        self._stages = [stage(procedure) for stage in _stages_of(procedure)]
+        self._stages: list[Stage] = []
+        for stage in _stages_of(procedure):
+            try:
+                self._stages.append(stage(procedure))
+            except (Exception, SystemExit) as error:
+                if stage in procedure.stages:
+                    raise
+                log.warning("Warning: the stage %s is broken: %r. It is skipped.", stage.__name__, error)
 
     def results(self, run: Run, *, tolerant: bool) -> Results:
         """With `tolerant`, a stage that fails gives a warning, and the others go on."""
         parts = []
         for stage in self._stages:
             try:
-                parts.append(stage.update(run))
-            except Exception as error:
+                if not isinstance(part := stage.update(run), Results):
+                    raise TypeError(f"update gave a {type(part).__name__}, not Results")
+                parts.append(part)
+            except (Exception, SystemExit) as error:
                 if not tolerant:
                     raise
                 if not isinstance(error, InputError):
@@ -52,12 +61,16 @@ class Analysis:
         return Results.joined([*parts, about])
 
 
+def is_stage(plugin: Any) -> bool:
+    return isinstance(plugin, type) and callable(getattr(plugin, "update", None))
+
+
 def _stages_of(procedure: "Measurement") -> list[type[Stage]]:
     """Its own, then those installed as PROCEDURE.NAME for it or for a procedure that it extends."""
     stages = list(procedure.stages)
     for base in reversed(type(procedure).__mro__):
         if name := vars(base).get("name"):
-            stages += load_plugins("photherm.stages", lambda stage: stage.update, f"{name}.").values()
+            stages += load_plugins("photherm.stages", is_stage, f"{name}.").values()
     return list(dict.fromkeys(stages))
 
 

@@ -25,6 +25,7 @@ class Fault:
     times: float = 1
     """`math.inf` for an instrument that stays broken."""
     late_s: float = 5.0
+    """`math.inf` holds a late reply until the next request has come."""
     seen: int = 0
     struck: int = 0
 

@@ -1,5 +1,6 @@
 """Loopback TCP for the fronts. Every request to every instrument passes through `Server._exchange`."""
 
+import math
 import selectors
 import socket
 import threading
@@ -109,7 +110,10 @@ class Server:
         if fault.kind == "lost":
             return b""
         if fault.kind == "late":
-            clock.wait_for(client.has_hung_up, fault.late_s)
+            until_next = math.isinf(fault.late_s)
+            clock.wait_for(
+                lambda: client.has_hung_up() or (until_next and bool(client.received)), fault.late_s
+            )
             return reply
         cuts = sorted(self._random.integers(len(reply), size=3))
         for start, end in zip([0, *cuts], cuts, strict=False):

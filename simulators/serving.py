@@ -1,6 +1,8 @@
 """A bench with all its fronts served, and the rig file that leads to them."""
 
+import inspect
 import json
+import logging
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,6 +16,9 @@ from .faults import Fault
 from .fronts.front import Front
 from .server import Server
 from .settings import BenchSettings
+from .stand import Stand
+
+log = logging.getLogger(__name__)
 
 _STANDARD = (
     "mircat",
@@ -29,7 +34,7 @@ _STANDARD = (
 _RIG_HEAD = 'name = "Simulated bench"\nsimulated = true\n'
 
 
-class SimulatedBench:
+class SimulatedBench(Stand):
     """Serves on loopback inside a `with` block. `material` takes the place of `settings.material`."""
 
     def __init__(
@@ -38,10 +43,9 @@ class SimulatedBench:
         settings: BenchSettings | None = None,
         material: Material | None = None,
     ) -> None:
-        self.bench = Bench(Path(folder).absolute(), settings or BenchSettings(), material)
+        super().__init__(Bench(Path(folder).absolute(), settings or BenchSettings(), material))
         self.rig_path = self.bench.folder / "rig.toml"
         self._fronts = chosen_fronts(self.bench.settings.use)
-        self.faults: list[Fault] = []
 
     def inject(self, fault: Fault) -> Fault:
         """Requests are counted from now. `faults.clear()` ends all faults."""
@@ -56,7 +60,7 @@ class SimulatedBench:
             raise InputError(f"{self.rig_path} is not a simulated bench's rig file: choose another folder")
         self.bench.folder.mkdir(parents=True, exist_ok=True)
         self.bench.write_state()
-        self._server = Server(self.bench, [front(self.bench) for front in self._fronts], self.faults)
+        self._server = Server(self.bench, self._working_fronts(), self.faults)
         try:
             tables = (_table(front.role, front.rig_table(port)) for front, port in self._server.ports.items())
             publish(self.rig_path, "\n".join([_RIG_HEAD, *tables]).encode())
@@ -65,14 +69,30 @@ class SimulatedBench:
             raise
         return self
 
+    def _working_fronts(self) -> list[Front]:
+        fronts = []
+        for kind in self._fronts:
+            try:
+                front = kind(self.bench)
+                _table(front.role, front.rig_table(1))
+            except (Exception, SystemExit) as error:  # noqa: BLE001 - another package's code
+                log.warning("Warning: the simulator %s is broken: %r. It is skipped.", kind.__name__, error)
+            else:
+                fronts.append(front)
+        return fronts
+
     def __exit__(self, *exception: object) -> None:
         self._server.stop()
         self.bench.write_state()
 
 
+def is_front(plugin: Any) -> bool:
+    return issubclass(plugin, Front) and bool(plugin.role) and not inspect.isabstract(plugin)
+
+
 def chosen_fronts(use: tuple[str, ...]) -> list[type[Front]]:
     """One for each role: the one named in `use`, or else the standard one, or else the first."""
-    installed = load_plugins("photherm.simulators", lambda front: issubclass(front, Front) and front.role)
+    installed = load_plugins("photherm.simulators", is_front)
     for name in use:
         if name not in installed:
             raise InputError(f"there is no simulator of {name!r}; there are {', '.join(installed)}")

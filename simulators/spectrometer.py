@@ -62,6 +62,8 @@ class Spectrometer:
         self.resonator = Resonator(random.spawn(1)[0])
         self._chip = "light"
         self.particles = particles
+        self.scans = 0
+        """How many measurements it has made."""
         self._random = random
         self._wavenumber = np.linspace(0, FOLDING_LIMIT, _FINE_POINTS // 2 + 1)[1:]
 
@@ -102,6 +104,7 @@ class Spectrometer:
         saturated: bool = False,
     ) -> Measurement:
         """Record one double-sided sweep, and transform it. It has no phase error for Mertz to correct."""
+        self.scans += 1
         ideal = np.fft.irfft(np.r_[0, source_spectrum(self._wavenumber) * self._absorbing_area_mm2()])
         reach = round(0.9 / resolution * LASER_WAVENUMBER)
         lags = np.arange(-reach, reach)

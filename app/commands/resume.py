@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ..terminal import JsonFlag, RunArgument, note, print_json
+from ..tracing import TraceFile, TraceFlag, tracing
 
 app = typer.Typer(add_completion=False)
 
@@ -15,6 +16,8 @@ def resume(
     folder: RunArgument,
     rig: Annotated[str, typer.Option(help="The rig file, if it is no longer where the run found it.")] = "",
     as_json: JsonFlag = False,
+    trace: TraceFlag = False,
+    trace_file: TraceFile = None,
 ) -> None:
     """Measure the points that an interrupted run lacks, or let a paused run go on."""
     from ...analysis.errors import InputError
@@ -27,7 +30,8 @@ def resume(
     if status == "finished":
         note(f"{folder} is finished already.")
     elif status != "running":
-        outcome = drive(partial(Runner.resuming, folder, rig=rig), as_json=as_json)
+        with tracing(trace, trace_file) as recorder:
+            outcome = drive(partial(Runner.resuming, folder, rig=rig, recorder=recorder), as_json=as_json)
     elif (folder / PAUSE_REQUEST).exists():
         (folder / PAUSE_REQUEST).unlink()
         note(f"{folder} goes on, and the laser with it.")

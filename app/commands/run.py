@@ -7,6 +7,7 @@ import typer
 from typer.core import TyperGroup
 
 from ..terminal import JsonFlag, print_json
+from ..tracing import TraceFile, TraceFlag, tracing
 
 
 class Procedures(TyperGroup):
@@ -22,8 +23,15 @@ class Procedures(TyperGroup):
 
         procedure = find_procedure(cmd_name)
 
-        def command(as_json: JsonFlag = False, **values: Any) -> None:
-            outcome = run_in_terminal(procedure(**given(values)), as_json=as_json)
+        def command(
+            as_json: JsonFlag = False,
+            with_trace: TraceFlag = False,
+            trace_file: TraceFile = None,
+            **values: Any,
+        ) -> None:
+            measurement = procedure(**given(values))
+            with tracing(with_trace, trace_file) as recorder:
+                outcome = run_in_terminal(measurement, as_json=as_json, recorder=recorder)
             if as_json:
                 print_json(outcome)
 

@@ -92,7 +92,7 @@ class Library:
 
 def laser_on(library, **keys):
     settings = MIRcat.Settings(address="MIRcatSDK.dll", thermal_settle_s=0, **keys)
-    return MIRcat(Sdk(library), settings, Context())
+    return MIRcat(Sdk(lambda: library, Context()), settings, Context())
 
 
 def test_identity_and_limits():
