@@ -29,6 +29,7 @@ COMMANDS = (
     "series",
     "watch",
     "cube",
+    "replay",
 )
 
 
