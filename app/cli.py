@@ -30,6 +30,7 @@ COMMANDS = (
     "watch",
     "cube",
     "replay",
+    "plugins",
 )
 
 
