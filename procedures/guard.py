@@ -14,7 +14,7 @@ from . import guard_process
 from .rig_claim import GUARD
 from .threads import attempt
 
-_READY_TIMEOUT_S = 30.0
+_READY_TIMEOUT_S = 60.0
 
 
 class Guard:

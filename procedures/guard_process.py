@@ -1,7 +1,7 @@
 """The guard: it waits for the end of its standard input, which the system closes when the run's process dies.
 
-Then it takes the laser's link, switches emission off, and writes the run's true status. Its imports
-come late, so that a run does not wait for them.
+Then it takes the laser's link, switches emission off, and writes the run's true status. What it needs
+for the laser is loaded before the run may emit; the rest only after a kill.
 """
 
 import json
@@ -9,18 +9,14 @@ import os
 import signal
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import Any, TypedDict
 
 from filelock import FileLock
 
-if TYPE_CHECKING:
-    from ..drivers.rig import RigFile
-
 READY, DARK, DISMISSED = "ready", "dark", "dismissed"
-# A run that is over sooner is spared the cost of loading the laser's driver twice.
-_PREPARE_AFTER_S = 1.0
 
 
 class Orders(TypedDict):
@@ -45,34 +41,33 @@ def main() -> None:
         target=lambda: heard.extend(line.strip().decode() for line in sys.stdin.buffer), daemon=True
     )
     with FileLock(orders["lock"], timeout=10, mode=0o666):
+        switch_off = _prepare_for_laser(orders) if orders["laser"] else None
         with suppress(OSError):
             print(READY, flush=True)
         listener.start()
-        listener.join(_PREPARE_AFTER_S)
-        rig = _laser_rig(orders) if orders["laser"] else None
         # A forked child of the run would keep the input open.
         while listener.is_alive() and os.getppid() == parent:
             listener.join(0.2)
         if DISMISSED not in heard:
-            ending = _switch_off(rig) if rig and DARK not in heard else {}
+            ending = switch_off() if switch_off and DARK not in heard else {}
             _close_run(Path(orders["folder"]), orders["run_id"], ending)
 
 
-def _laser_rig(orders: Orders) -> "RigFile":
+def _prepare_for_laser(orders: Orders) -> Callable[[], dict[str, Any]]:
+    """A function that switches the laser off with nothing left to import, and returns what to record."""
     from ..drivers.rig import rig_from_text
-
-    return rig_from_text(orders["rig_text"], Path(orders["rig_path"]), only="laser")
-
-
-def _switch_off(rig: "RigFile") -> dict[str, Any]:
-    """What there is to record."""
     from .laser_off import LASER_MAY_BE_ON, take_laser_and_switch_off
 
-    if failure := take_laser_and_switch_off(rig):
-        _say(warning := f"{LASER_MAY_BE_ON} ({failure})")
-        return {"laser_off": "NOT CONFIRMED", "warnings": [warning]}
-    _say("photherm was killed. Its guard has switched the laser off.")
-    return {"laser_off": "confirmed"}
+    rig = rig_from_text(orders["rig_text"], Path(orders["rig_path"]), only="laser")
+
+    def switch_off() -> dict[str, Any]:
+        if failure := take_laser_and_switch_off(rig):
+            _say(warning := f"{LASER_MAY_BE_ON} ({failure})")
+            return {"laser_off": "NOT CONFIRMED", "warnings": [warning]}
+        _say("photherm was killed. Its guard has switched the laser off.")
+        return {"laser_off": "confirmed"}
+
+    return switch_off
 
 
 def _close_run(folder: Path, run_id: str, ending: dict[str, Any]) -> None:

@@ -9,6 +9,7 @@ from hypothesis import settings
 from photherm.analysis.plugins import load_plugins
 from photherm.app import cli
 from photherm.procedures import reporting
+from photherm.procedures.guard import Guard
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -52,6 +53,14 @@ def no_reports():
     """Runs in this process get no report, which takes a second to draw. Ask for `reports` to have one."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(reporting, "load_plugins", lambda group: {})
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def light_guards():
+    """Nobody kills a run in this process, so its guard is spared loading the laser's driver."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("photherm.procedures.runner.Guard", lambda *orders, laser: Guard(*orders, laser=False))
         yield
 
 
