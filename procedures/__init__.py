@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from .nems import Nems
     from .ptir import Ptir
     from .ptir_map import PtirMap
+    from .ptir_series import PtirSeries
     from .replay import analyze
+    from .resonance import Resonance
     from .results import Results
     from .runner import Runner
 
@@ -21,6 +23,8 @@ __all__ = [
     "Nems",
     "Ptir",
     "PtirMap",
+    "PtirSeries",
+    "Resonance",
     "Results",
     "Runner",
     "analyze",
@@ -35,6 +39,8 @@ _HOMES = {
     "Nems": ".nems",
     "Ptir": ".ptir",
     "PtirMap": ".ptir_map",
+    "PtirSeries": ".ptir_series",
+    "Resonance": ".resonance",
     "Results": ".results",
     "Runner": ".runner",
     "analyze": ".replay",

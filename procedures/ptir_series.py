@@ -52,7 +52,7 @@ class PtirSeries(FilmSpectra):
     material = Text(
         "Material",
         analysis=True,
-        description="For the predicted band positions: a name, or a file of n and k. By default the fitted ones.",
+        description="A name, or a file of n and k, for the prediction. By default the fitted n and κ.",
     )
     band = OptionalNumber(
         "Band",
@@ -158,8 +158,8 @@ class PtirSeries(FilmSpectra):
         for place in places:
             if not all(stage.travel.reaches(place.x_um + by, place.y_um + by) for by in (-half_um, half_um)):
                 raise InputError(
-                    f"the topography around x = {place.x_um:g}, y = {place.y_um:g} µm would leave the stage's "
-                    f"travel: keep {half_um:g} µm from its limits, or make the topography smaller"
+                    f"the topography around x = {place.x_um:g}, y = {place.y_um:g} µm would leave the "
+                    f"stage's travel: keep {half_um:g} µm from its limits, or make the topography smaller"
                 )
         if self.material:
             load_material(self.material)
