@@ -34,7 +34,8 @@ class SeriesStage:
         spots = [spot for each in self._positions if power and (spot := each.spot(run, power))]
         if not spots:
             return Results(warnings=("No spectrum has been measured.",))
-        near = np.abs(self._wavenumber - self._band(spots)) <= _BAND_WITHIN
+        band = self._band(spots)
+        near = np.abs(self._wavenumber - band) <= _BAND_WITHIN
         rows = [self._row(number, spot, near) for number, spot in enumerate(spots, 1)]
         warnings, tables, source = _gathered(spots), _spectral_tables(spots), ""
         thickness_nm = np.array([spot.thickness_nm for spot in spots])
@@ -61,7 +62,7 @@ class SeriesStage:
             )
         shifts = {name: _shift(thickness_nm, table[name]) for name in table if name.endswith(("_s", "_p"))}
         return Results(
-            scalars={"positions": rows, "shift": shifts, "prediction_from": source or None},
+            scalars={"band": band, "positions": rows, "shift": shifts, "prediction_from": source or None},
             tables={"positions": table, **tables},
             warnings=tuple(warnings),
             headlines=_headlines(table, shifts, source, self._thickness_origin(run)),

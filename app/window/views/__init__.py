@@ -7,6 +7,8 @@ from .file import FileView
 from .map import MapView
 from .nems import NemsView
 from .ptir import PtirView
+from .resonance import ResonanceView
+from .series import SeriesView
 from .track import TrackView
 from .view import View
 
@@ -14,6 +16,8 @@ BY_PROCEDURE: dict[str, type[View]] = {
     "nems": NemsView,
     "ptir": PtirView,
     "ptir-map": MapView,
+    "ptir-series": SeriesView,
+    "resonance": ResonanceView,
     "track": TrackView,
 }
 
