@@ -14,7 +14,8 @@ import tmm
 
 from photherm.analysis.materials import library_material
 from photherm.procedures import PtirSeries, Results, Runner
-from photherm.simulators import Bench, BenchSettings, SimulatedBench
+from photherm.simulators import BenchSettings, SimulatedBench
+from photherm.simulators.bench import Bench
 
 X_UM = (0.0, 1.9, 5.0, 10.0, 15.0, 20.0, 30.0, 40.0)
 MOST_BAND_MISS, MOST_KAPPA_MISS, KAPPA_FROM_NM = 0.5, 0.05, 100.0

@@ -31,7 +31,9 @@ def band_figure(run: Run, results: Results) -> Figure | None:
     drifted = table["drift"] == "drifted"
     for name in "sp":
         x, y = table["thickness_nm"], table[f"band_{name}"]
-        axes.errorbar(x, y, table[f"band_{name}_sigma"], table["thickness_sigma_nm"], "none", colours[name])
+        axes.errorbar(
+            x, y, table[f"band_{name}_sigma"], table["thickness_sigma_nm"], "none", ecolor=colours[name]
+        )
         if drifted.any():
             axes.plot(x[drifted], y[drifted], "kx", markersize=9, label="drifted" * (name == "p"))
     axes.set(xlabel="Thickness (nm)", ylabel="Band position (cm⁻¹)")
