@@ -34,7 +34,7 @@ SHORT_NAMES = {
     "znse": "main/ZnSe/Connolly",
     "zns": "main/ZnS/Debenham",
     "germanium": "main/Ge/Li-293K",
-    "silicon": "main/Si/Chandler-Horowitz",
+    "silicon": "main/Si/Li-293K",
     "caf2": "main/CaF2/Li",
 }
 

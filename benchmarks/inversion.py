@@ -9,6 +9,9 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import subprocess
+import sys
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -64,6 +67,28 @@ def published(spectra: Floats, known: dict[str, Any], matrix: Floats) -> None:
         baseline.invert(WINDOW, s, p, thickness_nm, known["n_ref"], matrix)
 
 
+def check_baseline(matrix: Floats) -> None:
+    """A baseline that was slow to converge, or stopped short, would flatter the comparison."""
+    truth = library_material("pmma").index(WINDOW).imag
+    for thickness_nm in (100, 500, 1000):
+        (s, p), known = film("pmma", thickness_nm)
+        kappa, iterations = baseline.invert(WINDOW, s, p, thickness_nm, known["n_ref"], matrix)
+        error = 100 * np.abs(kappa - truth).max() / truth.max()
+        print(f"The baseline on {thickness_nm} nm of PMMA: {iterations} iterations, {error:.1f} % off")
+
+
+def first_use() -> None:
+    script = (
+        "from photherm.analysis import invert_sp; x = range(1000, 1020);"
+        "invert_sp(x, x, x, thickness_nm=100, n_ref=1.5, n_ref_wavenumber=2000)"
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        start = partial(subprocess.run, [sys.executable, "-c", script], check=True)
+        fresh = partial(start, env=os.environ | {"NUMBA_CACHE_DIR": cache})
+        first, later = best_ms(fresh, fresh, rounds=1) / 1e3
+    print(f"A new process's first fit: {first:.1f} s with an empty cache, and {later:.1f} s after that")
+
+
 def one_pair(matrix: Floats) -> None:
     films = [film(material, thickness_nm) for material in POLYMERS for thickness_nm in (100, 500, 1000)]
     ours, theirs = np.transpose(
@@ -95,12 +120,12 @@ def many_pairs(matrix: Floats, material: str) -> None:
         ),
         rounds=3,
     ) / [PAIRS, 20]
-    (alone,) = best_ms(
-        partial(invert_sp, WINDOW, *spectra, **known, threads=1), rounds=1, clock=time.process_time
-    )
+    fit = partial(invert_sp, WINDOW, *spectra, **known, threads=1)
+    alone, with_sigma = best_ms(fit, lambda: fit().kappa_sigma, rounds=1, clock=time.process_time) / PAIRS
     print(
         f"{PAIRS} pairs of {material}, 43 to 1243 nm, SNR {SNR}, two threads: {ours:.2f} ms each against "
-        f"{theirs:.1f} ms, {theirs / ours:.0f} times faster (target 25); {alone / PAIRS:.2f} ms of CPU on one"
+        f"{theirs:.1f} ms, {theirs / ours:.0f} times faster (target 25); {alone:.2f} ms of CPU on one, "
+        f"and {with_sigma:.2f} ms with kappa_sigma"
     )
 
 
@@ -126,7 +151,9 @@ def growth() -> None:
 
 if __name__ == "__main__":
     dense = baseline.maclaurin_matrix(WINDOW, 1900)
+    check_baseline(dense)
     one_pair(dense)
     many_pairs(dense, "pmma")
     many_pairs(dense, "polycarbonate")
     growth()
+    first_use()

@@ -1,4 +1,4 @@
-"""The accuracy table of docs/ptir.md. Every spectrum comes from `tmm`; the draws are seeded."""
+"""The accuracy tables of docs/ptir.md. Every spectrum comes from `tmm`; the draws are seeded."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -39,6 +39,8 @@ def fits(
     gain: float = 1.05,
     snr: float = np.inf,
     draws: int = 1,
+    baseline: float = 0.0,
+    told: Callable[[dict[str, Any]], dict[str, Any]] = lambda truth: {},
     **settings: Any,
 ) -> Iterator[Fit]:
     """For each draw: the largest and the RMS error over the peak, the share within 2σ, and any warning."""
@@ -55,9 +57,11 @@ def fits(
         ]
     )
     settings |= {"n_ref": index[-1].real, "n_ref_wavenumber": wavenumber[-1], "thickness_nm": thickness_nm}
+    settings |= {"prism_index": prism, "angle_deg": angle}
+    settings |= told(settings)
     for _ in range(draws):
-        s, p = random.normal(clean, clean.max() / (8 * snr))
-        result = invert_sp(wavenumber, s, gain * p, prism_index=prism, angle_deg=angle, **settings)
+        s, p = random.normal(clean + baseline * clean.max(), clean.max() / (8 * snr))
+        result = invert_sp(wavenumber, s, gain * p, **settings)
         error, peak = np.abs(result.kappa - index.imag), index.imag.max()
         covered = np.mean(error < 2 * result.kappa_sigma)
         yield error.max() / peak, np.sqrt(np.mean(error**2)) / peak, covered, bool(result.warnings)
@@ -78,6 +82,26 @@ def varied(materials: tuple[str, ...], count: int) -> Iterator[Fit]:
         )
 
 
+def mistakes() -> None:
+    """What a wrong input does to κ of PMMA."""
+    wrong: dict[str, dict[str, Any]] = {
+        "nothing": {},
+        "p 5 % too strong": {"gain": 1.05},
+        "p 10 % too weak": {"gain": 0.9},
+        "a baseline of 0.5 % of the peak": {"baseline": 0.005},
+        "thickness 5 % too high": {"told": lambda truth: {"thickness_nm": 1.05 * truth["thickness_nm"]}},
+        "n_ref 0.02 too high": {"told": lambda truth: {"n_ref": truth["n_ref"] + 0.02}},
+        "angle 1° too high": {"told": lambda truth: {"angle_deg": truth["angle_deg"] + 1}},
+    }
+    print("| What is wrong | two-gains: 100, 500, 1000 nm | one-scale |")
+    for name, mistake in wrong.items():
+        errors = (
+            [next(fits("pmma", nm, **{"gain": 1, "method": method} | mistake))[0] for nm in (100, 500, 1000)]
+            for method in ("two-gains", "one-scale")
+        )
+        print(f"| {name} | {' | '.join(', '.join(f'{100 * x:.1f}' for x in each) for each in errors)} |")
+
+
 def row(name: str, results: Iterator[Fit] | list[Fit]) -> None:
     largest, rms, covered, warned = 100 * np.array(list(results)).T
     cells = np.median(largest), largest.max(), largest[warned == 0].max(initial=0), rms.mean(), covered.mean()
@@ -87,6 +111,7 @@ def row(name: str, results: Iterator[Fit] | list[Fit]) -> None:
 if __name__ == "__main__":
     print("| In % | Median error | Worst | Worst unwarned | Mean RMS | Within 2σ | Warned |")
     row("21 films", standard())
+    row("21 films, p 10 % too weak", standard(gain=0.9))
     row("21 films, one-scale, equal gains", standard(gain=1, method="one-scale"))
     row("21 films, one-scale", standard(method="one-scale"))
     for level in (10, 100):
@@ -95,3 +120,4 @@ if __name__ == "__main__":
         row(f"500 nm of oscillators, SNR {level}", fits(oscillators, 500, snr=level, draws=100))
     row("120 varied organic films", varied(OTHER_ORGANICS, 120))
     row("40 varied mineral films", varied(MINERALS, 40))
+    mistakes()

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..spectrum import Floats
 from .known import Illumination, Known, checked, numbers
-from .preparing import wait_until_prepared
+from .preparing import once_compiled
 from .result import Inversion
 
 
@@ -115,14 +115,14 @@ def _invert(wavenumber: Floats, known: Known, shape: tuple[int, ...]) -> Inversi
     # Numba takes a moment to load, which only those who invert should wait for.
     from .rows import fit_rows
 
-    wait_until_prepared()
-    fitted = fit_rows(known)
+    fitted = once_compiled(lambda: fit_rows(known))
     result = Inversion(
         wavenumber=wavenumber.copy(),
         kappa=fitted.kappa.reshape(shape),
         n=fitted.n.reshape(shape),
         s_fit=fitted.spectra[:, 0].reshape(shape),
         p_fit=fitted.spectra[:, 1].reshape(shape),
+        baseline=fitted.baseline.reshape(*shape[:-1], 2),
         gain_ratio=fitted.gain_ratio.reshape(shape[:-1]),
         scale_sigma=fitted.scale_sigma.reshape(shape[:-1]),
         row_warnings=tuple(fitted.warnings),

@@ -216,6 +216,8 @@ def _faults(values: Floats, names: str, each_row: dict[str, Floats]) -> list[str
     # A later fault replaces an earlier one.
     for row, which in np.argwhere(sums <= 0)[::-1]:
         faults[row] = f"the {names[which]} spectrum has no positive signal"
+    for row in np.flatnonzero(_only_noise(values)):
+        faults[row] = "there is no signal above the noise"
     for row in np.flatnonzero(counts < FEWEST_POINTS):
         subject = "s and p both have" if len(names) == 2 else "the spectrum has"
         faults[row] = f"{subject} a value at only {counts[row]} points; the fit needs {FEWEST_POINTS}"
@@ -225,3 +227,14 @@ def _faults(values: Floats, names: str, each_row: dict[str, Floats]) -> list[str
         for row in np.flatnonzero(~(np.isfinite(given) & (given > 0))):
             faults[row] = f"{name} must be a positive number, not {given[row]:g}"
     return faults
+
+
+def _only_noise(values: Floats) -> NDArray[np.bool_]:
+    """Whether a row is as often negative as positive, and its neighbouring points have nothing in common."""
+    positive, negative = (values > 0).sum(axis=(1, 2)), (values < 0).sum(axis=(1, 2))
+    count = positive + negative
+    found = (positive - negative < 4 * np.sqrt(count)) & (negative > count / 4)
+    rest = np.nan_to_num(values[found], posinf=0, neginf=0)
+    shared, power = (rest[..., 1:] * rest[..., :-1]).sum(axis=(1, 2)), (rest * rest).sum(axis=(1, 2))
+    found[found] = shared < np.minimum(4 / np.sqrt(count[found]), 0.3) * power
+    return found

@@ -60,6 +60,9 @@ class Solution:
         strain = self.stiffness * (self.parameters[:, self.n.shape[1] :] - self.mean) ** 2
         return np.where(self.stiffness < HELD, strain, 0).sum(axis=1)
 
+    def take(self, rows: Rows) -> "Solution":
+        return Solution(**{name: values[rows] for name, values in vars(self).items()})
+
     def adopt(self, rows: Rows, other: "Solution", chosen: NDArray[np.bool_]) -> None:
         """Take over the chosen rows of a solution for `rows`."""
         for name, values in vars(self).items():

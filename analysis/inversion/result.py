@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..spectrum import Floats
 from .known import Known
+from .preparing import once_compiled
 
 UM_PER_CM = 1e4
 
@@ -34,6 +35,8 @@ class Inversion:
     n: Floats
     s_fit: Floats
     p_fit: Floats
+    baseline: Floats
+    """The constant found under s and under p, along the last axis. Zero unless it is beyond the noise."""
     gain_ratio: Floats
     """The fitted gain of p over that of s, for each pair."""
     scale_sigma: Floats
@@ -47,7 +50,7 @@ class Inversion:
         """The standard uncertainty of κ. It is computed when first asked for."""
         from .rows import sigma_of_rows
 
-        return sigma_of_rows(self._known).reshape(self.kappa.shape)
+        return once_compiled(lambda: sigma_of_rows(self._known)).reshape(self.kappa.shape)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:

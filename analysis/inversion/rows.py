@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..spectrum import Floats
+from .baseline import baseline_errors, fit_with_baseline
 from .doubts import Evidence, doubts
 from .film_optics import Light
 from .grid import grid_on
 from .known import Known
-from .newton import BY_KAPPA
+from .newton import BY_KAPPA, MODEL
 from .problem import Problem, Rows, Solution, total
-from .search import best_fit, seem_swapped
+from .search import seem_swapped
 from .uncertainty import kappa_sigma, scale_sigma, with_observed_noise
 
 Points = NDArray[np.bool_]
@@ -33,6 +34,7 @@ class Fitted:
     kappa: Floats
     n: Floats
     spectra: Floats
+    baseline: Floats
     gain_ratio: Floats
     scale_sigma: Floats
     warnings: list[tuple[str, ...]]
@@ -44,6 +46,7 @@ def fit_rows(known: Known) -> Fitted:
         np.full((count, size), np.nan),
         np.full((count, size), np.nan),
         np.full((count, 2, size), np.nan),
+        np.full((count, 2), np.nan),
         np.full(count, np.nan),
         np.full(count, np.nan),
         [(fault,) if fault else () for fault in known.faults],
@@ -51,18 +54,19 @@ def fit_rows(known: Known) -> Fitted:
 
     def fit(rows: Rows, points: Points) -> None:
         problem, unit = _problem(known, rows, points)
-        solution = best_fit(problem)
-        kappa, ratio, sigma = (
-            solution.kappa,
-            np.exp(solution.parameters[:, -1]),
-            scale_sigma(problem, solution),
-        )
+        problem, solution, baseline = fit_with_baseline(problem)
+        kappa, ratio = solution.kappa, np.exp(solution.parameters[:, -1])
+        sigma = scale_sigma(problem, solution, baseline_errors(problem, solution, baseline))
         residual = problem.data - solution.model
         present = np.isfinite(problem.variance)
         evidence = Evidence(
             wavenumber=problem.grid.wavenumber,
             thickness_nm=problem.films[:, 0],
+            spectra=problem.data + baseline * present,
+            baseline=baseline[..., 0],
             kappa=kappa,
+            n=solution.n,
+            present=present,
             saturated=np.where(present, solution.slopes[:, BY_KAPPA], 0).max(axis=1) <= 0,
             settled=solution.settled,
             swapped=seem_swapped(problem, solution),
@@ -77,7 +81,8 @@ def fit_rows(known: Known) -> Fitted:
         good = _usable(known, solution)
         kept, columns = rows[good], known.order[points]
         out.kappa[kept[:, None], columns], out.n[kept[:, None], columns] = kappa[good], solution.n[good]
-        out.spectra[kept[:, None], :, columns] = (unit * solution.model)[good].swapaxes(1, 2)
+        out.spectra[kept[:, None], :, columns] = (unit * (solution.model + baseline))[good].swapaxes(1, 2)
+        out.baseline[kept] = (unit * baseline)[good, :, 0]
         out.gain_ratio[kept], out.scale_sigma[kept] = ratio[good], sigma[good]
 
     _in_groups(known, fit)
@@ -90,7 +95,7 @@ def sigma_of_rows(known: Known) -> Floats:
 
     def fit(rows: Rows, points: Points) -> None:
         problem, _ = _problem(known, rows, points)
-        solution = best_fit(problem)
+        problem, solution, baseline = fit_with_baseline(problem)
         ones, thickness_nm = np.ones(rows.size), problem.films[:, 0]
         changed = [
             (
@@ -101,11 +106,15 @@ def sigma_of_rows(known: Known) -> Floats:
             (replace(problem, light=Light(*known.light(points, SMALL))), known.angle_sigma_deg * ones),
         ]
         estimated = np.isnan(known.sigmas[rows]).all(axis=(1, 2))
-        sigma = kappa_sigma(
-            with_observed_noise(problem, solution, estimated),
-            solution,
-            [(other, sigmas / SMALL) for other, sigmas in changed if sigmas.any()],
-        )
+        errors = [
+            (solution.model - other.evaluate(solution.parameters)[1][:, MODEL])
+            * sigmas[:, None, None]
+            / SMALL
+            for other, sigmas in changed
+            if sigmas.any()
+        ]
+        errors += list(baseline_errors(problem, solution, baseline))
+        sigma = kappa_sigma(with_observed_noise(problem, solution, estimated), solution, errors)
         good = _usable(known, solution)
         out[rows[good, None], known.order[points]] = sigma[good]
 

@@ -1,30 +1,33 @@
 """The standard uncertainty of κ, from the curvature of the cost at its minimum."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..spectrum import Floats
-from .newton import BY_KAPPA, BY_N, MODEL, TRANSFORM_POWER, solve
+from .newton import BY_KAPPA, BY_N, TRANSFORM_POWER, solve
 from .problem import HELD, Problem, Solution, total
 
 # Even exact spectra give κ only to this share of its peak.
 NUMERICAL_SHARE = 2e-5
 
 
-def scale_sigma(problem: Problem, solution: Solution) -> Floats:
-    """The relative uncertainty of the scale of κ."""
+def scale_sigma(problem: Problem, solution: Solution, errors: Iterable[Floats]) -> Floats:
+    """The relative uncertainty of the scale of κ. `errors` are as for `kappa_sigma`."""
     no_misses, pulls = np.zeros(problem.data.shape[1:]), np.zeros(solution.mean.shape[1])
     pulls[-2] = 1
     # Two digits are enough.
     rows = enumerate(10 * problem.step_tolerances(solution.parameters))
-    return np.sqrt([abs(_response(problem, solution, row, no_misses, pulls, each)[-2]) for row, each in rows])
+    variance = np.abs([response(problem, solution, row, no_misses, pulls, each)[0][-2] for row, each in rows])
+    for row, step in _steps(problem, solution, errors):
+        variance[row] += step[-2] ** 2
+    return np.sqrt(variance)
 
 
-def kappa_sigma(problem: Problem, solution: Solution, changed: Iterable[tuple[Problem, Floats]]) -> Floats:
-    """`changed` holds problems with one known value slightly changed, and each row's σ over that change."""
+def kappa_sigma(problem: Problem, solution: Solution, errors: Iterable[Floats]) -> Floats:
+    """`errors` holds what each further error, of one standard deviation, would do to the spectra."""
     rows, _, size = problem.data.shape
     shared = solution.mean.shape[1]
 
@@ -38,7 +41,7 @@ def kappa_sigma(problem: Problem, solution: Solution, changed: Iterable[tuple[Pr
         # Columns of the covariance, one for each shared parameter, give all that κ owes to those.
         free = np.flatnonzero(solution.stiffness[row] < HELD)
         columns = np.array(
-            [_response(problem, solution, row, no_misses, pull) for pull in np.eye(shared)[free]]
+            [response(problem, solution, row, no_misses, pull)[0] for pull in np.eye(shared)[free]]
         )
         spread = np.sqrt(np.abs(columns[np.arange(free.size), size + free]))
         correlation = columns[:, size + free] / np.outer(spread, spread)
@@ -49,11 +52,8 @@ def kappa_sigma(problem: Problem, solution: Solution, changed: Iterable[tuple[Pr
         moves = np.einsum("jm,ji->mi", modes / spread[:, None], change_of_shape(row, columns))
         kept = strengths > 1e-5
         variance[row] += (moves[kept] ** 2 / strengths[kept, None]).sum(axis=0)
-    for other, sigmas in changed:
-        misses = solution.model - other.evaluate(solution.parameters)[1][:, MODEL]
-        for row in range(rows):
-            step = _response(problem, solution, row, sigmas[row] * misses[row], np.zeros(shared))
-            variance[row] += change_of_shape(row, step) ** 2
+    for row, step in _steps(problem, solution, errors):
+        variance[row] += change_of_shape(row, step) ** 2
     return np.sqrt(variance) * np.exp(solution.parameters[:, -2:-1])
 
 
@@ -80,10 +80,18 @@ def _own_variance(problem: Problem, solution: Solution) -> Floats:
     return (noise * (own + TRANSFORM_POWER * through_n)).sum(axis=1) / information**2
 
 
-def _response(
+def _steps(problem: Problem, solution: Solution, errors: Iterable[Floats]) -> Iterator[tuple[int, Floats]]:
+    """Each row that an error touches, and how its parameters follow."""
+    everywhere, no_pulls = np.ones(problem.data.shape[2]), np.zeros(solution.mean.shape[1])
+    for misses in errors:
+        for row in np.flatnonzero(misses.any(axis=(1, 2))).tolist():
+            yield row, response(problem, solution, row, misses[row] * everywhere, no_pulls)[0]
+
+
+def response(
     problem: Problem, solution: Solution, row: int, misses: Floats, pulls: Floats, tolerance: float = 1e-9
-) -> Floats:
+) -> tuple[Floats, float]:
+    """How a row's parameters follow `misses` and `pulls`, and the χ² that this takes up."""
     step = np.empty(solution.parameters.shape[1])
     curvature = solution.slopes[row], solution.weight[row], solution.stiffness[row]
-    solve(problem.grid.transform, *curvature, 0.0, misses, pulls, tolerance, step)
-    return step
+    return step, solve(problem.grid.transform, *curvature, 0.0, misses, pulls, tolerance, step)

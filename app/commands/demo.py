@@ -21,6 +21,10 @@ def demo(
     as_json: JsonFlag = False,
 ) -> None:
     """Measure 500 nm of PMMA and 9 ng of polystyrene on the simulated bench."""
+    from ...analysis.inversion import prepare
+
+    # A new installation compiles the inversion meanwhile.
+    prepare()
     from ...procedures.runner import unused_folder
     from ..console_run import run_in_terminal
     from ..demo import demo_procedures, watchable_procedures

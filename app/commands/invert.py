@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..terminal import JsonFlag, print_json, warn
+from ..terminal import JsonFlag, note, print_json, warn
 
 if TYPE_CHECKING:
     from ...analysis import Inversion
@@ -237,7 +237,10 @@ def _index(medium: str | None, wavenumber: "Floats") -> Any:
 
 def _fit(measured: _Measured, method: str, only: str | None, settings: dict[str, Any]) -> "Inversion":
     from ...analysis import invert_single, invert_sp
+    from ...analysis.inversion import prepare
 
+    if prepare():
+        note("Compiling the fit for this computer. That takes about 15 s, the first time only.")
     settings["n_ref_wavenumber"] = settings.pop("n_ref_at")
     if only is None:
         settings |= {"method": method, **measured.columns}
@@ -262,7 +265,10 @@ def _report(result: "Inversion", warnings: tuple[str, ...], method: str, out: Pa
                 "peak_wavenumber": wavenumber[peak],
                 "peak_kappa": kappa,
                 "peak_kappa_sigma": sigma,
+                "peak_alpha_per_um": result.alpha_per_um[peak],
+                "peak_a_per_um": result.a_per_um[peak],
                 "gain_ratio": result.gain_ratio,
+                "baseline": result.baseline,
                 "scale_sigma": result.scale_sigma,
                 "warnings": warnings,
             }

@@ -6,7 +6,7 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 from photherm.analysis import InputError, Spectrum, invert_single, invert_sp
-from photherm.analysis.inversion import align
+from photherm.analysis.inversion import align, newton, preparing
 from photherm.analysis.materials import library_material
 from support.thin_films import film
 
@@ -104,18 +104,51 @@ def test_a_large_sigma_disarms_a_wild_point():
     assert error(invert(GRID, s + spike, p, s_sigma=sigma, p_sigma=1e-4), index) < 0.01
 
 
+@pytest.mark.parametrize("shares", [(0.002, 0.002), (-0.005, -0.005), (0.1, 0.1), (0.01, 0), (0, 0.01)])
+def test_a_baseline_is_found_and_reported(shares):
+    index, *clean = pmma(1000)
+    baseline = np.array(shares) * np.max(clean)
+    s, p = clean + baseline[:, None]
+    result = invert(GRID, 9 * s, 9 * p, thickness_nm=1000)
+    assert error(result, index) < 0.015
+    assert result.baseline == pytest.approx(9 * baseline, abs=0.005 * np.max(clean))
+    assert result.s_fit == pytest.approx(9 * s, abs=0.03 * s.max())
+    assert ["baseline" in warning for warning in result.warnings] == [True]
+
+
+def test_other_layouts_need_no_second_compilation():
+    s, p = (np.asfortranarray(np.tile(each, (3, 1)), dtype=np.float32) for each in pmma()[1:])
+    s.flags.writeable = False
+    result = invert(
+        GRID.astype(int), s, p, thickness_nm=np.full(3, 500), s_sigma=s.max() / 1000, n_ref_sigma=1
+    )
+    assert np.isfinite(result.kappa_sigma).all()
+    assert len(newton.descend.signatures) == len(newton.solve.signatures) == 1
+
+
+def test_a_damaged_cache_is_thrown_away(tmp_path, monkeypatch):
+    monkeypatch.setattr(preparing, "_cache_folder", lambda: str(tmp_path))
+    damaged, other = tmp_path / "newton.nbi", tmp_path / "newton.pyc"
+    damaged.touch()
+    other.touch()
+    assert preparing.once_compiled(lambda: pickle.loads(damaged.read_bytes()) if damaged.exists() else 1) == 1
+    assert other.exists()
+
+
 def test_a_pair_does_not_depend_on_its_neighbours_or_on_threads():
     thickness = np.resize([100.0, 500.0], 170)
     clean = np.stack([pmma(each)[1:] for each in thickness.astype(int).tolist()], axis=1)
     s, p = clean + np.random.default_rng(7).normal(0, 0.01, clean.shape) * clean.max(axis=2, keepdims=True)
     s[5, 60:75] = p[5, 60:75] = p[6, 3] = np.nan
     s[7], p[7] = p[7].copy(), s[7].copy()
+    s[9] += 0.05 * s[9].max()
     whole = invert(GRID, s, p, thickness_nm=thickness, threads=2)
     for rows in (slice(0, 3), slice(4, 90), slice(169, 170)):
         part = invert(GRID, s[rows], p[rows], thickness_nm=thickness[rows], threads=1)
         np.testing.assert_array_equal(part.kappa, whole.kappa[rows])
         assert part.row_warnings == whole.row_warnings[rows]
     assert not whole.failed.any()
+    assert np.flatnonzero(whole.baseline.any(axis=1)).tolist() == [9]
 
 
 def test_bad_rows_are_flagged_and_the_result_travels():
@@ -198,12 +231,17 @@ def test_ten_thousand_points():
 def test_doubtful_results_carry_a_warning():
     _, s, p = pmma()
     assert "seem swapped" in " ".join(invert(GRID, p, s).warnings)
-    assert "beyond their noise" in " ".join(invert(GRID, s + 0.05 * s.max(), p).warnings)
+    assert "misses the spectra" in " ".join(invert(GRID, s, np.roll(p, 1)).warnings)
+    assert "given in µm" in " ".join(invert(GRID, s, p, n_ref_wavenumber=5.5).warnings)
+    assert "exactly zero" in " ".join(
+        invert(GRID, *(each * (abs(GRID - 1420) > 30) for each in (s, p))).warnings
+    )
     assert "inside a band" in " ".join(invert(GRID[:184], s[:184], p[:184]).warnings)
     assert "one step wide" in " ".join(
         invert(GRID, *(each + each.max() * (GRID == 1600) for each in (s, p))).warnings
     )
-    assert "on a band" in " ".join(invert(GRID, s, p, at=1730).warnings)
+    for top_or_flank in (1730, 1710):
+        assert "on a band" in " ".join(invert(GRID, s, p, at=top_or_flank).warnings)
     _, s, p = film("silica", GRID, 1500)
     assert "thinner" in " ".join(invert(GRID, s, p, "silica", thickness_nm=1500).warnings)
     index, s, p = film("polystyrene", GRID, 100)
@@ -230,6 +268,7 @@ def test_doubtful_results_carry_a_warning():
         ({"s_sigma": -1}, "negative"),
         ({"s": np.ones(3)}, "shape"),
         ({"s": 0 * GRID}, "s spectrum has no positive signal"),
+        (dict(zip("sp", np.random.default_rng(1).normal(0.1, 1, (2, GRID.size)), strict=True)), "the noise"),
         ({"p": np.nan * GRID}, "only 0 points"),
         ({"p": np.inf * GRID}, "infinite"),
         ({"wavenumber": GRID // 8}, "occurs twice"),

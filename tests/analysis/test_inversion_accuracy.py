@@ -32,8 +32,9 @@ def noisy_fits(index, clean, snr, draws):
     return invert_sp(WINDOW, s, 1.05 * p, thickness_nm=500, n_ref=index[-1].real, n_ref_wavenumber=1900)
 
 
-def test_21_films_with_p_too_strong():
-    errors = [error_percent(material, each, gain=1.05) for material in POLYMERS for each in THICKNESSES_NM]
+@pytest.mark.parametrize("gain", [1.05, 0.9])
+def test_21_films_with_unequal_gains(gain):
+    errors = [error_percent(material, each, gain) for material in POLYMERS for each in THICKNESSES_NM]
     assert np.median(errors) <= 3
     assert max(errors) <= 8
 
@@ -57,10 +58,10 @@ def oscillators():
     return index, tmm_spectra(WINDOW, index, 500)
 
 
-@pytest.mark.parametrize("snr", [10, 40, 150])
-def test_error_bars_cover_the_truth(snr):
+@pytest.mark.parametrize(("snr", "baseline"), [(10, 0), (40, 0), (150, 0), (40, 0.02)])
+def test_error_bars_cover_the_truth(snr, baseline):
     index, clean = oscillators()
-    result = noisy_fits(index, clean, snr, 40)
+    result = noisy_fits(index, clean + baseline * clean.max(), snr, 40)
     covered = np.abs(result.kappa - index.imag) < 2 * result.kappa_sigma
     assert 0.90 < covered.mean() < 0.99
     # On the bands the error of scale leads, which the many points between them would hide.
