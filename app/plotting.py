@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from ..analysis.errors import InputError
 from ..analysis.spectrum import Floats
 from ..files.writing import replace_file
-from .palette import BLUE, CYCLE
+from .palette import BLUE, CYCLE, GREY
 from .window.curves import thinned
 
 FORMATS = (".png", ".svg", ".pdf")
@@ -70,13 +70,20 @@ def add_legend(axes: Axes) -> None:
         axes.legend(
             loc="lower right",
             bbox_to_anchor=(1, 1),
-            ncols=min(count, 4),
+            ncols=min(count, 6),
             frameon=False,
             fontsize="small",
             borderaxespad=0,
             handlelength=1.4,
             columnspacing=1.2,
         )
+
+
+def mark_origin(figure: Figure, source: Path, *, simulated: bool) -> None:
+    """A picture that is pasted elsewhere still says where it is from."""
+    if not figure.get_supxlabel():
+        words = source.resolve().name[:60] + " · SIMULATED" * simulated
+        figure.supxlabel(literal(words), x=0.995, ha="right", fontsize=7, color=GREY)
 
 
 def literal(text: str) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from ...files.writing import plain
-from ..window.wording import label, sigma_of, with_sigma
+from ..window.wording import MOST_ITEMS, label, shown, sigma_of, with_sigma
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
 Rows = Iterable[tuple[str, str]]
 Draw = Callable[["Run", "Results"], "Figure | None"]
-_MOST_ITEMS = 40
 
 
 def scalar_rows(results: "Results") -> Rows:
@@ -48,22 +47,12 @@ def named_rows(values: Mapping[str, Any], digits: int = 7, within: str = "") -> 
         elif isinstance(value, dict):
             yield from named_rows(value, digits, f"{title}: ")
         elif isinstance(value, list) and all(isinstance(each, dict) for each in value):
-            for number, each in enumerate(value[:_MOST_ITEMS], 1):
+            for number, each in enumerate(value[:MOST_ITEMS], 1):
                 yield from named_rows(each, digits, f"{title} {number}: ")
-            if len(value) > _MOST_ITEMS:
-                yield title, f"… and {len(value) - _MOST_ITEMS} more"
+            if len(value) > MOST_ITEMS:
+                yield title, f"… and {len(value) - MOST_ITEMS} more"
         else:
             yield title, shown(value, digits)
-
-
-def shown(value: Any, digits: int = 7) -> str:
-    if isinstance(value, list):
-        items = [f"({shown(x, digits)})" if isinstance(x, list) else shown(x, digits) for x in value]
-        more = f"; … and {len(items) - _MOST_ITEMS} more" * (len(items) > _MOST_ITEMS)
-        return "; ".join(items[:_MOST_ITEMS]) + more
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return f"{value:.{digits}g}" if isinstance(value, float) else "–" if value is None else str(value)
 
 
 def _is_number(value: Any) -> bool:

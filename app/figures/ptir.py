@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from ...analysis.ringdown import fft_spectrum
 from ...files.run import Run
 from ...procedures.background import LaserPower
+from ...procedures.ptir_lock_in import SWEEP_ARRAYS
 from ...procedures.results import Results, Table
 from ..palette import BLACK, GREEN, GREY, POLARIZATION
 from ..plotting import PAGE_WIDTH_IN, add_legend, draw_curve, new_figure, spectra_figure
@@ -60,9 +61,19 @@ def signals_figure(run: Run, results: Results) -> Figure | None:
     rows = np.flatnonzero(run.points["step"] == "spectrum")
     signal = np.nan_to_num(run.points["signal_v_per_w"][rows], nan=-np.inf)
     has_trace = "ringdown_v" in run.arrays and np.isfinite(signal).any()
-    figure, panels = new_figure(1, 3 if has_trace else 1, size_in=(PAGE_WIDTH_IN, 2.7))
+    has_sweep = SWEEP_ARRAYS[1] in run.arrays
+    figure, panels = new_figure(1, 3 if has_trace or has_sweep else 1, size_in=(PAGE_WIDTH_IN, 2.7))
     draw_power(panels[0], power)
-    if has_trace:
+    if has_sweep:
+        frequency_hz, amplitude_v = (run.arrays.read(name).astype(float) for name in SWEEP_ARRAYS[:2])
+        draw_curve(panels[1], frequency_hz / 1e3, 1e3 * amplitude_v, colour=GREY)
+        draw_curve(
+            panels[2], run.points["time_s"][rows], run.points["resonance_hz"][rows] / 1e3, colour=GREEN
+        )
+        panels[1].set(xlabel="Frequency (kHz)", ylabel="Lock-in amplitude (mV)")
+        panels[2].set(xlabel="Time (s)", ylabel="Resonance (kHz)")
+        panels[2].ticklabel_format(useOffset=False)
+    elif has_trace:
         index = int(signal.argmax())
         _draw_ringdown(panels[1], panels[2], run, index, int(rows[index]))
     return figure
@@ -74,7 +85,7 @@ def _draw_ringdown(in_time: Axes, in_frequency: Axes, run: Run, index: int, row:
     in_time.plot(np.arange(volts.size) * 1e6 / rate_hz, 1e3 * volts, color=GREY, linewidth=0.6)
     in_time.set(xlabel="Time (µs)", ylabel="Signal (mV)")
     place = f"{run.points['polarization'][row]}, {run.points['wavenumber'][row]:g} cm⁻¹"
-    in_time.set_title(place, loc="right", fontsize="small")
+    in_time.set_title(f"Strongest ring-down: {place}", loc="right", fontsize="small")
     in_frequency.set(xlabel="Frequency (kHz)", ylabel="FFT amplitude (mV)")
     if np.isfinite(volts).all():
         frequency_hz, magnitude_v = fft_spectrum(volts, rate_hz)
@@ -110,7 +121,7 @@ PARTS = ReportParts(
     {
         "The film's κ and n, and the s and p spectra with the fit from which they come.": kappa_figure,
         "The s and p spectra, referenced to the laser's power, ± 1σ.": unfitted_figure,
-        "The laser's background and, if there is one, the strongest ring-down with its FFT.": signals_figure,
+        "The laser's background, and the signal at the contact resonance.": signals_figure,
     },
     _rows,
 )

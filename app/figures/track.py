@@ -7,7 +7,7 @@ from ...files.run import Run
 from ...procedures.results import Results
 from ..palette import BLUE, GREY, VERMILION
 from ..plotting import PAGE_WIDTH_IN, add_legend, draw_curve, new_figure
-from .parts import ReportParts
+from .parts import ReportParts, Rows
 
 
 def frequency_figure(run: Run, results: Results) -> Figure | None:
@@ -52,6 +52,17 @@ def allan_figure(run: Run, results: Results) -> Figure | None:
     return figure
 
 
+def _rows(results: Results) -> Rows:
+    """The headlines have the drift and the Allan deviation."""
+    scalars = results.scalars
+    if "interval_s" in scalars:
+        yield "Mean frequency", f"{scalars['overall_frequency_hz']:.3f} Hz"
+        yield "Drift over the whole record", f"{scalars['overall_drift_hz_per_s']:+.3g} Hz/s"
+        yield "Valid readings", f"{scalars['readings']}, one every {scalars['interval_s']:g} s"
+        yield "Dead time between them", f"{scalars['dead_time_s']:g} s"
+        yield "On the Allan deviation", scalars["allan_caveat"]
+
+
 PARTS = ReportParts(
     "Resonance tracking",
     {
@@ -59,4 +70,5 @@ PARTS = ReportParts(
         "The drift in the window that ends at each time, ± 1σ.": drift_figure,
         "The Allan deviation of the fractional frequency, ± 1σ.": allan_figure,
     },
+    _rows,
 )

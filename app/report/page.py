@@ -12,8 +12,7 @@ from ...files.writing import replace_file
 from ...procedures.results import Results
 from ..figures.columns import points_figure, tables_figure
 from ..figures.parts import Draw, ReportParts, scalar_rows
-from ..palette import GREY
-from ..plotting import literal, rendered
+from ..plotting import mark_origin, rendered
 from ..window.wording import moment, sentence
 from . import record
 from .markup import Html, joined, section, table, tag
@@ -68,7 +67,8 @@ def _parts_of(procedure: str) -> tuple[ReportParts, Html]:
 
 def _results(parts: ReportParts, results: Results) -> Html:
     lines = joined(
-        *(tag("p", line, kind="headline") for line in results.headlines), table(parts.rows(results))
+        *(tag("p", line, kind="headline") for line in results.headlines),
+        table(parts.rows(results), "results"),
     )
     return section(
         "Results", lines, tag("p", "± is a standard uncertainty (1σ)." * ("±" in lines), kind="small")
@@ -87,11 +87,7 @@ def _figures(parts: ReportParts, run: Run, results: Results) -> Iterator[Html]:
 def _figure(caption: str, draw: Draw, run: Run, results: Results) -> Html:
     if (figure := draw(run, results)) is None:
         return Html()
-    if not figure.get_supxlabel():
-        # A picture that is pasted elsewhere still says where it is from.
-        marks = [run.path.absolute().name[:60], run.record.started[:10]]
-        marks += ["SIMULATED"] * bool(run.record.rig.get("simulated"))
-        figure.supxlabel(literal(" · ".join(marks)), x=0.995, ha="right", fontsize=7, color=GREY)
+    mark_origin(figure, run.path, simulated=bool(run.record.rig.get("simulated")))
     source = f"data:image/png;base64,{base64.b64encode(rendered(figure)).decode()}"
     return tag("figure", Html(f'<img alt="{escape(caption)}" src="{source}">'), tag("figcaption", caption))
 

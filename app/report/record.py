@@ -1,21 +1,17 @@
 """The parts of a report that come from run.json: status, settings, instruments and software."""
 
-from collections.abc import Iterator
 from importlib.metadata import version
 from typing import Any
 
 from ...analysis.errors import InputError
 from ...files.run import Run, RunRecord
-from ...files.writing import plain
 from ...procedures.catalogue import find_procedure
 from ...procedures.laser_off import LASER_MAY_BE_ON
 from ...procedures.results import Results
-from ..figures.parts import named_rows, shown
-from ..window.wording import identity, label, moment, pretty_units
+from ..figures.parts import named_rows
+from ..setting_rows import setting_rows
+from ..window.wording import identity, label, moment
 from .markup import Html, joined, section, table, tag
-
-# They stand at the top of the page.
-_NOT_SETTINGS = ("sample", "notes", "out", "rig")
 
 
 def laser_notice(record: RunRecord) -> Html:
@@ -38,9 +34,9 @@ def status(run: Run, results: Results) -> Html:
         return badges
     lines = [f"It has {run.points.rows} of {record.planned_points} points."]
     if record.status != "running":
-        lines.append(f"To measure the rest: photherm resume {run.path}")
+        lines.append("To measure the rest, run this in its folder: photherm resume .")
     if run.points.rows and not (results.scalars or results.tables):
-        lines.append(f"The points have not been analysed. To do so: photherm analyze {run.path}")
+        lines.append("To analyse the points that it has: photherm analyze .")
     verb = {"running": "is still being measured", "aborted": "was aborted", "failed": "failed"}[record.status]
     why = f"This run {verb}" + f": {record.reason.removesuffix('.')}" * bool(record.reason)
     notice = tag("div", tag("p", tag("b", f"{why}.")), *(tag("p", line) for line in lines), kind="notice")
@@ -69,38 +65,15 @@ def _interruption(about: dict[str, Any]) -> str:
 
 
 def settings(record: RunRecord, results: Results) -> Html:
-    groups: dict[str, list[tuple[str, str]]] = {"Measurement": [], "Analysis": []}
-    for group, name, text in _settings(record, plain(results.scalars.get("settings", {}))):
-        groups[group].append((name, text))
-    parts = (_block(title, table(rows)) for title, rows in groups.items() if rows)
-    return section("Settings", tag("div", *parts, kind="columns"))
-
-
-def _settings(record: RunRecord, analysed_with: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
-    """The results may have been rebuilt with other values than those given when measuring."""
     try:
-        known = find_procedure(record.procedure).parameters()
+        procedure = find_procedure(record.procedure)
     except InputError:
-        known = {}
-    given = plain(record.parameters)
-    used = given | analysed_with
-    for name in dict.fromkeys([*known, *used]):
-        parameter = known.get(name)
-        units = pretty_units(getattr(parameter, "units", ""))
-        now, then = (_quantity(values.get(name), units) for values in (used, given))
-        if name in given and now != then:
-            now = f"{now or 'not given'} (when measured: {then or 'not given'})"
-        if now and name not in _NOT_SETTINGS:
-            group = "Analysis" if getattr(parameter, "analysis", name in analysed_with) else "Measurement"
-            yield group, parameter.name if parameter else label(name), now
-
-
-def _quantity(value: Any, units: str) -> str:
-    return "" if value in (None, "", []) else f"{shown(value, 15)} {units}".replace(" °", "°").strip()
-
-
-def _block(title: str, *content: str) -> Html:
-    return tag("div", tag("h3", title), *content, kind="group")
+        procedure = None
+    groups = setting_rows(procedure, record.parameters, results.scalars.get("settings", {}))
+    parts = (
+        tag("div", tag("h3", title), table(rows), kind="group") for title, rows in groups.items() if rows
+    )
+    return section("Settings", tag("div", *parts, kind="columns"))
 
 
 def instruments(record: RunRecord) -> Html:

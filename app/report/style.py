@@ -5,6 +5,7 @@ body { font: 14px/1.45 system-ui, "Segoe UI", sans-serif; color: #1b1b1b; backgr
   max-width: 900px; margin: 24px auto; padding: 0 16px; overflow-wrap: anywhere }
 h1 { font-size: 24px; line-height: 1.25; margin: 0 0 4px }
 h2 { font-size: 17px; margin: 24px 0 8px; border-bottom: 1px solid #bbb; break-after: avoid }
+.results th { white-space: nowrap }
 h3 { font-size: 14px; margin: 0 0 2px; break-after: avoid }
 p, ul { margin: 6px 0 }
 table { border-collapse: collapse; margin: 6px 0 }

@@ -199,7 +199,7 @@ class ProgressBar(QWidget):
             self.bar.setValue(min(done, planned) * self.bar.maximum() // max(planned, 1))
         self.activity.setText(_activity(source, job))
         going = job is not None and not job.control.aborts
-        self.pause.setEnabled(going)
+        self.pause.setEnabled(going and not (job and job.activity == "Analysing"))
         self.pause.setText("Resume" if job and job.control.paused else "Pause")
         self.abort.setEnabled(going or bool(job and job.activity == "Analysing"))
         self.abort.setText("Skip analysis" if job and not going and job.activity == "Analysing" else "Abort")

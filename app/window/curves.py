@@ -1,5 +1,6 @@
 """What a plot is given to draw, and how a long curve is thinned for the screen."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -26,6 +27,7 @@ class Curve:
     style: Literal["line", "dashed", "dots", "filled"] = "line"
     spread: Floats | None = None
     in_legend: bool = True
+    is_overlay: bool = False
 
     def nearest(self, x: float) -> int | None:
         """The index of the point nearest to x, the latest of equals; None beyond the curve's ends."""
@@ -37,6 +39,11 @@ class Curve:
         if not low - margin <= x <= high + margin:
             return None
         return distance.size - 1 - int(distance[::-1].argmin())
+
+
+def needs_legend(curves: Sequence[Curve]) -> bool:
+    """Even alone, another run's curve must not pass for this one's."""
+    return sum(bool(each.name) for each in curves) > 1 or any(each.is_overlay for each in curves)
 
 
 def extent(*arrays: Floats) -> Span | None:

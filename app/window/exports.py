@@ -1,15 +1,20 @@
 """A plot as a file: a figure with every point, or its numbers."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...analysis.spectrum import Floats
 from ...files.writing import write_table
 from ..palette import COLOUR_MAP
-from .curves import Curve, Span
+from .curves import Curve, Span, needs_legend
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FILTERS = "PNG image (*.png);;SVG drawing (*.svg);;PDF (*.pdf);;The numbers (*.csv)"
 _LINES = {
@@ -18,6 +23,22 @@ _LINES = {
     "dashed": {"linewidth": 1.0, "linestyle": "--"},
     "dots": {"linestyle": "none", "marker": "o", "markersize": 4},
 }
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The run or file that a plot shows."""
+
+    path: Path | None = None
+    simulated: bool = False
+
+    def suggestion(self, title: str) -> str:
+        """A name beside the run, not in it: there a CSV file would pass for a result."""
+        words = re.findall(r"\w+", re.split("[,±]", title)[0].replace("κ", "kappa").replace("⁻¹", ""))
+        if self.path is None:
+            return "-".join(words).lower()
+        path = self.path.absolute()
+        return str(path.parent / "-".join([path.name.replace(".", "-"), *map(str.lower, words)]))
 
 
 @dataclass(frozen=True)
@@ -30,6 +51,7 @@ class Frame:
     x_span: Span
     y_span: Span
     log: bool = False
+    origin: Origin = Origin()
 
 
 def export_curves(path: Path, frame: Frame, curves: Sequence[Curve]) -> None:
@@ -47,7 +69,7 @@ def export_curves(path: Path, frame: Frame, curves: Sequence[Curve]) -> None:
             {name: np.append(each, np.full(rows - each.size, np.nan)) for name, each in columns.items()},
         )
         return
-    from ..plotting import literal, new_figure, save_figure
+    from ..plotting import literal, new_figure
 
     figure, (axes,) = new_figure(size_in=(7.5, 4.5))
     for curve in curves:
@@ -61,9 +83,9 @@ def export_curves(path: Path, frame: Frame, curves: Sequence[Curve]) -> None:
         axes.set(xscale="log", yscale="log")
     axes.set(title=literal(frame.title), xlabel=literal(frame.x_label), ylabel=literal(frame.y_label))
     axes.set(xlim=frame.x_span, ylim=frame.y_span)
-    if sum(bool(curve.name) for curve in curves) > 1:
-        figure.legend(frameon=False, loc="outside lower center", ncols=3)
-    save_figure(figure, path)
+    if needs_legend(curves):
+        axes.legend(frameon=False, fontsize="small")
+    _save(figure, path, frame.origin)
 
 
 def export_image(
@@ -73,10 +95,18 @@ def export_image(
         xs, ys = np.meshgrid(x, y)
         write_table(path, {frame.x_label: xs.ravel(), frame.y_label: ys.ravel(), quantity: image.ravel()})
         return
-    from ..plotting import literal, new_figure, save_figure
+    from ..plotting import literal, new_figure
 
     figure, (axes,) = new_figure(size_in=(6.5, 5.0))
     mesh = axes.pcolormesh(x, y, image, cmap=COLOUR_MAP, vmin=levels[0], vmax=levels[1], rasterized=True)
     figure.colorbar(mesh, label=literal(quantity))
     axes.set(title=literal(frame.title), xlabel=frame.x_label, ylabel=frame.y_label, aspect="equal")
+    _save(figure, path, frame.origin)
+
+
+def _save(figure: "Figure", path: Path, origin: Origin) -> None:
+    from ..plotting import mark_origin, save_figure
+
+    if origin.path:
+        mark_origin(figure, origin.path, simulated=origin.simulated)
     save_figure(figure, path)

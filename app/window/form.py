@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,20 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QCompleter, QGridLayout, QLi
 from ...analysis.errors import InputError
 from ...analysis.materials import SHORT_NAMES
 from ...procedures.parameters import Setting
+from ..setting_rows import applies
 from .theme import button, set_kind, text_label
 from .wording import as_text, pretty_units, sentence
 
 # What PyMeasure puts where no limit is given.
 _NO_LIMIT = 1e9
 LABEL_WIDTH = 88
+_WHEN_EMPTY = {
+    "background": "measure a new one",
+    "light_from": "measure it now",
+    "blank_from": "measure it now",
+    "density": "the material's own",
+    "out": "named by the time",
+}
 
 
 class Choices(QComboBox):
@@ -59,7 +68,7 @@ class Field:
             self.editor.addItems([str(choice) for choice in parameter.choices or ()])
         else:
             self.editor = QLineEdit()
-            self.editor.setPlaceholderText(self._placeholder())
+            self.editor.setPlaceholderText(_WHEN_EMPTY.get(name) or self._placeholder())
             if name == "material":
                 self.editor.setCompleter(QCompleter(sorted(SHORT_NAMES), self.editor))
         self.label = text_label(parameter.name, wrap=True)
@@ -219,12 +228,8 @@ class Form(QWidget):
             field.error.setVisible(shown and wrong)
 
     def _applies(self, field: Field) -> bool:
-        """PyMeasure's `group_by`."""
-        for name, condition in field.parameter.group_by.items():
-            try:
-                value = self.fields[name].value()
-            except (InputError, KeyError):
-                continue
-            if not (condition(value) if callable(condition) else value == condition):
-                return False
-        return True
+        values = {}
+        for name in field.parameter.group_by.keys() & self.fields.keys():
+            with suppress(InputError):
+                values[name] = self.fields[name].value()
+        return applies(field.parameter, values)

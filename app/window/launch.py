@@ -53,7 +53,8 @@ def show_demo(procedures: Sequence[Measurement]) -> int:
     status = _run(window)
     for job in jobs:
         if job.status == "finished":
-            print(*job.results.headlines, f"Results are in {job.path}", sep="\n")
+            saved = () if job.unsaved else job.results.headlines
+            print(*saved, f"Results are in {job.path}", sep="\n")
         elif job.status == "failed":
             note(f"Error: the run failed: {job.fault}")
             status = 1

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QMainWindow, QMenu, QSplitter, QTabWidget, QVBoxLa
 
 from ...analysis.errors import InputError
 from ...procedures.control import Control
+from ...procedures.rigs import is_served
 from .analysis_panel import AnalysisPanel
 from .bars import LASER_OFF_KEY, Alarm, Banner, ProgressBar, PromptBar, SafetyBar
 from .desk import Desk
@@ -20,7 +21,7 @@ from .run_list import RunList
 from .settings import Settings
 from .source import Source
 from .stage import Stage
-from .theme import STYLE
+from .theme import STYLE, text_label
 from .wording import sentence
 
 _TICK_MS = 20
@@ -28,7 +29,9 @@ _TICK_MS = 20
 _BETWEEN_DRAWINGS_S = 0.055
 # With a title bar and a task bar, this fills 1366×768.
 _SIZE = QSize(1366, 700)
-_HINT = "Point at a plot to read it. Scroll to zoom, drag to move, double-click to see all."
+_HINT = (
+    "Point at a plot to read it. Scroll to zoom, drag to move, double-click to see all, right-click to copy."
+)
 
 
 class MainWindow(QMainWindow):
@@ -59,6 +62,10 @@ class MainWindow(QMainWindow):
     def rig(self) -> str:
         return self.desk.current.rig if self.desk.current else self.measure.rig
 
+    @property
+    def _rig_is_simulated(self) -> bool:
+        return self.rig.startswith("sim") and is_served(self.rig)
+
     def queue(self, job: Job) -> None:
         self.desk.queue(job)
         self._remember()
@@ -83,8 +90,11 @@ class MainWindow(QMainWindow):
             self.shown = desk.sources[-1] if desk.sources else None
         active = desk.current or self.shown
         simulated = any(each and each.simulated for each in (self.shown, desk.current))
-        simulated = simulated or (not (active and active.run) and self.rig in ("sim", "sim-paced"))
-        self.safety.refresh(desk.light(self.rig), simulated, active.instruments if active else {})
+        simulated = simulated or (not (active and active.run) and self._rig_is_simulated)
+        light = desk.light(self.rig)
+        if light == "off" and self._rig_is_simulated and not simulated:
+            light = "unchecked"  # Beside real data, the simulator's answer would pass for the real laser's.
+        self.safety.refresh(light, simulated, active.instruments if active else {})
         self.alarm.refresh(desk.doubts)
         self.prompt.refresh(desk.current.prompt if desk.current else None)
         if plots:
@@ -172,7 +182,7 @@ class MainWindow(QMainWindow):
         for widget in (self.safety, self.alarm, body):
             layout.addWidget(widget, int(widget is body))
         self.statusBar().setSizeGripEnabled(False)
-        self.statusBar().showMessage(_HINT)
+        self.statusBar().addWidget(text_label(_HINT, "muted"), 1)
         if not self.restoreGeometry(QByteArray.fromBase64(self._settings.geometry.encode())):
             self.resize(_SIZE)
 
@@ -181,7 +191,7 @@ class MainWindow(QMainWindow):
         shortcut.setContext(Qt.ShortcutContext.ApplicationShortcut)
         # On the press, not the release: a hurried hand slips off the button.
         for signal in (self.safety.laser_off.pressed, shortcut.activated):
-            signal.connect(lambda: self.desk.laser_off(self.rig))
+            signal.connect(self._laser_off)
         self.alarm.button.clicked.connect(self.desk.key_is_off)
         self.notice.button.clicked.connect(lambda: self.notice.say())
         self.prompt.answered.connect(self._answer)
@@ -197,6 +207,14 @@ class MainWindow(QMainWindow):
         menu.addAction("Run folder…", lambda: self._ask_open(folder=True))
         menu.addAction("Spectrum file…", lambda: self._ask_open(folder=False))
         self.runs.open.setMenu(menu)
+
+    def _laser_off(self) -> None:
+        self.desk.laser_off(self.rig)
+        if self._rig_is_simulated and not (self.desk.current or (self.shown and self.shown.is_live)):
+            self.notice.say(
+                "",
+                f"The rig {self.rig} is simulated. To reach a real laser, choose its rig file under Measure.",
+            )
 
     def _show(self, source: Source) -> None:
         self.shown = source

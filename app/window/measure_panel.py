@@ -4,7 +4,6 @@ import inspect
 from collections.abc import Callable
 from pathlib import Path
 
-from pymeasure.experiment import Parameter
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QFrame, QGridLayout, QHBoxLayout, QLineEdit, QScrollArea, QVBoxLayout, QWidget
 
@@ -13,6 +12,7 @@ from ...analysis.plugins import plugin_entries
 from ...procedures import Measurement
 from ...procedures.catalogue import find_procedure, procedure_names
 from ...procedures.runner import describe
+from ..setting_rows import in_reading_order
 from .dialogs import ask_path
 from .form import LABEL_WIDTH, Choices, Form
 from .job import Job
@@ -32,18 +32,6 @@ def scrolling(content: QWidget) -> QScrollArea:
     for widget in (content, area.viewport()):
         widget.setAutoFillBackground(False)
     return area
-
-
-def _in_reading_order(procedure: type[Measurement]) -> dict[str, Parameter]:
-    """The sample, what is measured (the base class's part first), how it is analysed, and the notes."""
-    parameters = procedure.parameters()
-    names = dict.fromkeys(name for base in reversed(procedure.__mro__) for name in vars(base))
-    ranks = {"sample": -2, "material": -1, "notes": 2, "out": 2}
-    ordered = sorted(
-        (name for name in names if name in parameters and name != "rig"),
-        key=lambda name: ranks.get(name, getattr(parameters[name], "analysis", False)),
-    )
-    return {name: parameters[name] for name in ordered}
 
 
 class MeasurePanel(QWidget):
@@ -173,7 +161,7 @@ class MeasurePanel(QWidget):
 
     def _make_form(self, name: str) -> None:
         procedure = find_procedure(name)
-        form = Form(_in_reading_order(procedure))
+        form = Form(in_reading_order(procedure))
         form.fill(self._settings.forms.get(name, {}))
         form.edited.connect(lambda: self._complain(""))
         self._forms[name] = procedure, form

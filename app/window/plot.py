@@ -22,10 +22,10 @@ from PySide6.QtWidgets import (
 
 from ...procedures.runner import describe
 from ...procedures.threads import in_background
-from .curves import Curve, Span, steady
+from .curves import Curve, Span, needs_legend, steady
 from .dialogs import ask_path
 from .drawing import Axis, Drawn
-from .exports import FILTERS, Frame, export_curves
+from .exports import FILTERS, Frame, Origin, export_curves
 from .theme import MUTED, text_label
 
 _MARKS = {"dashed": "╍", "dots": "●", "filled": "■"}
@@ -40,6 +40,7 @@ class Plot(QWidget):
         super().__init__()
         self.title, self.x_label, self.y_label, self.log = title, "", "", False
         self.curves: Sequence[Curve] = ()
+        self.origin: Origin = Origin()
         self._drawn: list[Drawn] = []
         self._zoomed = False
         self._spans: list[Span | None] = [None, None]
@@ -112,6 +113,9 @@ class Plot(QWidget):
             for side in ("left", "bottom"):
                 self.item.getAxis(side).setTicks([[]] if blank else None)
 
+    def explain_blank(self, text: str) -> None:
+        self._empty.setText(text)
+
     def show_all(self) -> None:
         self._zoomed = False
         self._spans = [None, None]
@@ -127,7 +131,9 @@ class Plot(QWidget):
                 digits = self._digits(curve.y[index])
                 text = f"{curve.name} = {curve.y[index]:.{digits}g}"
                 parts.append(f"{text} ± {spread:.2g}" if math.isfinite(spread) else text)
-        return f"{self.x_label}: {at:.7g}      {self.y_label}:  {',   '.join(parts) or f'{y:.4g}'}"
+        values = ",   ".join(parts) or f"{y:.4g}"
+        named = values if values.startswith(f"{self.y_label} =") else f"{self.y_label}:  {values}"
+        return f"{self.x_label}: {at:.7g}      {named}"
 
     def exporter(self) -> Callable[[Path], None]:
         """Writes the plot as it is now, from any thread."""
@@ -136,10 +142,11 @@ class Plot(QWidget):
     def frame(self) -> Frame:
         x, y = self._in_view()
         left_to_right = (x[1], x[0]) if self.box.xInverted() else x
-        return Frame(self.title, self.x_label, self.y_label, left_to_right, y, self.log)
+        return Frame(self.title, self.x_label, self.y_label, left_to_right, y, self.log, self.origin)
 
     def ask_export(self) -> None:
-        ask_path(self, f"Export: {self.title}", "save", self._export, filters=FILTERS)
+        start = self.origin.suggestion(self.title)
+        ask_path(self, f"Export: {self.title}", "save", self._export, start=start, filters=FILTERS)
 
     def contextMenuEvent(self, event: Any) -> None:
         menu = QMenu(self)
@@ -164,10 +171,7 @@ class Plot(QWidget):
             f" &nbsp; <nobr><span style='color:{curve.colour}'>{_MARKS.get(curve.style, '━')}</span>"
             f"&nbsp;{html.escape(curve.name)}</nobr>"
             for curve in self.curves
-            if curve.name
-            and curve.in_legend
-            and sum(bool(each.name) for each in self.curves) > 1
-            and curve.name != self.title
+            if curve.name and curve.in_legend and curve.name != self.title and needs_legend(self.curves)
         )
 
     def _fit(self) -> None:

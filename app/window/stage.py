@@ -1,11 +1,13 @@
 """The middle of the window: the shown run's result, its plots and its warnings."""
 
+import time
 from collections.abc import Sequence
 from pathlib import Path
 
 from PySide6.QtCore import QSizeF, Qt, QUrl
-from PySide6.QtGui import QDesktopServices
+from PySide6.QtGui import QDesktopServices, QStatusTipEvent
 from PySide6.QtWidgets import (
+    QApplication,
     QFrame,
     QHBoxLayout,
     QMenu,
@@ -45,6 +47,8 @@ class Stage(QFrame):
         self.export = button("Export", "Save a plot as a picture, or its numbers.")
         self.export.setMenu(menu := QMenu(self))
         menu.aboutToShow.connect(lambda: self._list_plots(menu))
+        self.report = button("Report", "Open the run's report in the browser.")
+        self.report.clicked.connect(lambda: self._folder and self._open(self._folder / "report.html"))
         self.warnings = QPlainTextEdit(readOnly=True)
         self.warnings.setObjectName("warnings")
         self.warnings.hide()
@@ -59,12 +63,14 @@ class Stage(QFrame):
         self._drawn: object = None
         self._warned: list[str] = []
         self._fault = ""
+        self._looked: object = None
         self._folder: Path | None = None
         top, layout = QHBoxLayout(), QVBoxLayout(self)
         top.setSpacing(8)
         top.addWidget(self.title, 1)
         top.addWidget(self.tabs)
         top.addWidget(self.export)
+        top.addWidget(self.report)
         layout.setContentsMargins(10, 5, 10, 6)
         layout.setSpacing(3)
         layout.addLayout(top)
@@ -92,7 +98,16 @@ class Stage(QFrame):
             except Exception as error:  # noqa: BLE001 - shown as a warning, while the run goes on
                 self._fault = f"This view could not be drawn ({describe(error)}). The data are not affected."
         self._describe(source)
+        self._offer_report(source)
         return drawing
+
+    def _offer_report(self, source: Source | None) -> None:
+        """A report is written when its run ends. The disk is asked once a second, not for every frame."""
+        folder = self._folder if source and not source.is_live else None
+        self.report.setVisible(self._folder is not None)
+        if (look := (folder, int(time.monotonic()))) != self._looked:
+            self._looked = look
+            self.report.setEnabled(folder is not None and (folder / "report.html").is_file())
 
     def _choose_view(self, source: Source | None) -> None:
         offered = views_for(source) if source else ()
@@ -121,6 +136,7 @@ class Stage(QFrame):
             else ""
         )
         self.headline.setText("\n".join(source.results.headlines[:4]) or waiting if source else "")
+        self.headline.setVisible(bool(self.headline.text()))
         ending = ""
         if source and source.status in _ENDINGS:
             words = _ENDINGS[source.status] if source.path else "The run did not start"
@@ -143,12 +159,12 @@ class Stage(QFrame):
             menu.addAction(f"{plot.title.replace('&', '&&')}…", plot.ask_export)
         if folder := self._folder:
             menu.addSeparator()
-            for words, path in (
-                ("Show the run's folder", folder),
-                ("Open its report", folder / "report.html"),
-            ):
-                url = QUrl.fromLocalFile(str(path.resolve()))
-                menu.addAction(words, lambda url=url: QDesktopServices.openUrl(url)).setEnabled(path.exists())
+            menu.addAction("Show the run's folder", lambda: self._open(folder))
+
+    def _open(self, path: Path) -> None:
+        opened = QDesktopServices.openUrl(QUrl.fromLocalFile(str(path.resolve())))
+        words = "Opening" if opened else "No program was found to open"
+        QApplication.sendEvent(self, QStatusTipEvent(f"{words} {path.resolve()}"))
 
 
 def _title(source: Source) -> str:

@@ -7,6 +7,8 @@ from typing import Any
 
 WAVENUMBER = "Wavenumber (cm⁻¹)"
 
+MOST_ITEMS = 40
+
 _UNITS = {"1/cm": "cm⁻¹", "us": "µs", "um": "µm", "deg": "°", "mm^2": "mm²", "g/cm^3": "g/cm³"}
 # The longest ending that fits wins.
 _ENDINGS = {
@@ -99,6 +101,16 @@ def as_text(value: Any) -> str:
     if isinstance(value, float):
         return str(value).removesuffix(".0")
     return "" if value is None else str(value)
+
+
+def shown(value: Any, digits: int = 7) -> str:
+    if isinstance(value, list):
+        items = [f"({shown(x, digits)})" if isinstance(x, list) else shown(x, digits) for x in value]
+        more = f"; … and {len(items) - MOST_ITEMS} more" * (len(items) > MOST_ITEMS)
+        return "; ".join(items[:MOST_ITEMS]) + more
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.{digits}g}" if isinstance(value, float) else "–" if value is None else str(value)
 
 
 def with_sigma(value: float, sigma: float) -> str:

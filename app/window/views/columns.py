@@ -105,7 +105,7 @@ class ColumnsView(View):
                 name for name, kind in other.run.points.columns.items() if kind == "number"
             }:
                 theirs = other.run.points.snapshot()
-                curves.append(Curve(other.name, theirs[x], theirs[y], colour))
+                curves.append(Curve(other.name, theirs[x], theirs[y], colour, is_overlay=True))
             elif other.spectra and is_wavenumber(x):
                 curves.append(file_curve(other, y, curves[:2], colour))
         self.points.plot.draw(curves)

@@ -6,9 +6,10 @@ from typing import Any
 
 from PySide6.QtWidgets import QFrame, QTextBrowser, QVBoxLayout
 
+from ...setting_rows import setting_rows
 from ..source import Source
 from ..theme import MUTED
-from ..wording import as_text, identity, label, moment, pretty_units, sentence
+from ..wording import identity, label, moment, sentence
 from .view import View
 
 
@@ -35,21 +36,16 @@ class DetailsView(View):
             }
             values = record.parameters
             instruments = {label(role): identity(about) for role, about in record.instruments.items()}
-        known = source.procedure.parameters() if source.procedure else {}
-        parameters = {
-            getattr(
-                known.get(name), "name", name
-            ): f"{text} {pretty_units(getattr(known.get(name), 'units', ''))}"
-            for name in dict.fromkeys([*known, *values])
-            if (text := as_text(values.get(name)))
-        }
+        facts |= {label(name): values.get(name) for name in ("rig", "sample", "notes")}
         left = [
             _section("Run", facts.items()),
             _section("Results", (("•", line) for line in source.results.headlines)),
             _section("Warnings", (("▲", sentence(line)) for line in source.warnings())),
             _section("Instruments", instruments.items()),
         ]
-        columns = ("".join(left), _section("Parameters", parameters.items()))
+        kind = type(source.procedure) if source.procedure else None
+        groups = setting_rows(kind, values, source.settings or {})
+        columns = ("".join(left), "".join(_section(title, rows) for title, rows in groups.items()))
         cells = "".join(f"<td width=50%>{each}</td>" for each in columns)
         html = f"<table width=100%><tr>{cells}</tr></table>"
         if html != self._html:

@@ -13,6 +13,7 @@ from ....drivers.roles import Trace
 from ....files.run import Run
 from ....procedures import Ptir
 from ....procedures.background import LaserPower
+from ....procedures.ptir_lock_in import SWEEP_ARRAYS
 from ....procedures.sweep import POLARIZATIONS
 from ...palette import BLACK, GREEN, GREY, POLARIZATION
 from ..curves import Curve
@@ -23,6 +24,11 @@ from .view import View, column_curve
 
 # Faster than this, ring-downs are a flicker that costs more to draw than all the rest.
 _BETWEEN_TRACES_S = 0.5
+# A lock-in has no ring-down: its two plots show whether the pulses keep to the resonance.
+_DETECTOR = {
+    False: (("Ring-down", "Time (µs)", "Signal (mV)"), ("FFT", "Frequency (kHz)", "Amplitude (mV)")),
+    True: (("Resonance", "Time (s)", "Frequency (kHz)"), ("Sweep", "Frequency (kHz)", "Amplitude (mV)")),
+}
 
 
 class Repeats:
@@ -48,13 +54,13 @@ class Repeats:
 class PtirView(View):
     def __init__(self) -> None:
         super().__init__()
-        self.ringdown = Plot("Ring-down", "Time (µs)", "Signal (mV)", empty="Comes with the spectra.")
-        self.fft = Plot("FFT", "Frequency (kHz)", "Amplitude (mV)")
+        self.ringdown = Plot(*_DETECTOR[False][0], empty="Comes with the spectra.")
+        self.fft = Plot(*_DETECTOR[False][1])
         self.power = Plot("Laser power", WAVENUMBER, "Power (mW)", empty="The background comes first.")
         self.spectra = Plot(
             "Spectra, mean ± scatter", WAVENUMBER, "Signal (V/W)", empty="They follow the background."
         )
-        self.kappa = Plot("κ ± 1σ", WAVENUMBER, "κ", empty="κ follows the first pair of s and p spectra.")
+        self.kappa = Plot("κ ± 1σ", WAVENUMBER, "κ")
         self.residual = Plot("Measured − fit", WAVENUMBER, "% of peak")
         grid = self._grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
@@ -73,7 +79,12 @@ class PtirView(View):
         self.spectra.clicked.connect(self._pick)
 
     def show_run(self, source: Source) -> None:
-        self._wavenumber = cast(Ptir, source.procedure).wavenumbers()
+        ptir = cast(Ptir, source.procedure)
+        self._wavenumber, self._by_lock_in = ptir.wavenumbers(), ptir.by_lock_in
+        for plot, (title, *labels) in zip((self.ringdown, self.fft), _DETECTOR[ptir.by_lock_in], strict=True):
+            plot.title = title
+            plot.set_axes(*labels)
+            plot.draw(())
         self._span = float(self._wavenumber[0]), float(self._wavenumber[-1])
         self._signal, self._power = Repeats(self._wavenumber), Repeats(self._wavenumber)
         self.rows, self._spectrum_rows = 0, 0
@@ -110,6 +121,8 @@ class PtirView(View):
         self._spectra_stale = True
 
     def show_points(self, source: Source) -> None:
+        if not self.kappa.curves:
+            self.kappa.explain_blank(self._why_no_kappa(source))
         if not (run := source.run):
             return
         if run.points.rows > self.rows:
@@ -119,6 +132,16 @@ class PtirView(View):
         if self._spectra_stale:
             self._draw_spectra(run)
         self._enlarge(self.spectra if self._spectrum_rows or self._others else self.power)
+
+    def _why_no_kappa(self, source: Source) -> str:
+        if None in map(source.analysis_settings().get, ("thickness_nm", "n_ref", "n_ref_at")):
+            return (
+                "κ needs the thickness, n_ref and where it holds. Give them on the Analyse tab, at any time."
+            )
+        if self._spectrum_rows < 2 * self._wavenumber.size:
+            return "κ follows the first pair of s and p spectra."
+        waiting = source.is_analysing or (source.is_live and not source.results.tables)
+        return "Fitting κ…" if waiting else "There is no κ: see the warnings."
 
     def _enlarge(self, plot: Plot) -> None:
         """The large place goes to what is growing: first the background, then the spectra."""
@@ -168,12 +191,30 @@ class PtirView(View):
         self.is_waiting = source.is_live and time.monotonic() < self._trace_at
         if self.is_waiting:
             return
-        if not source.is_live:
+        if self._by_lock_in:
+            self._draw_lock_in(run, cast(Ptir, source.procedure).harmonic)
+        elif not source.is_live:
             self._show_stored(run, int(np.nan_to_num(run.points["signal_v_per_w"][: self.rows]).argmax()))
         elif not source.trace:
             self._show_stored(run, self.rows - 1)
         elif source.trace[0] is not self._trace:
             self._draw_trace(*source.trace, run.points["mode1_hz"][self.rows - 1])
+
+    def _draw_lock_in(self, run: Run, harmonic: int) -> None:
+        self._marked, self._trace_at = self.rows - 1, time.monotonic() + _BETWEEN_TRACES_S
+        time_s, found_hz, rate_hz = (
+            run.points[name][: self.rows] for name in ("time_s", "resonance_hz", "rate_hz")
+        )
+        pulses = "pulse rate" + f" × {harmonic}" * (harmonic > 1)
+        self.ringdown.draw(
+            [
+                Curve(pulses, time_s, harmonic * rate_hz / 1e3, BLACK),
+                Curve("found", time_s, found_hz / 1e3, GREEN),
+            ]
+        )
+        if not self.fft.curves and SWEEP_ARRAYS[1] in run.arrays:
+            frequency_hz, amplitude_v = (run.arrays.read(name).astype(float) for name in SWEEP_ARRAYS[:2])
+            self.fft.draw([Curve("sweep", frequency_hz / 1e3, 1e3 * amplitude_v, GREY)])
 
     def _pick(self, wavenumber: float, signal: float) -> None:
         """Of the spectrum nearer to the click, the last ring-down at that wavenumber."""

@@ -11,6 +11,7 @@ from ....analysis.spectrum import Floats, Spectrum
 from ....procedures import Results
 from ...palette import BLUE, GREEN, ORANGE, PURPLE, SKY
 from ..curves import Curve, Span, extent
+from ..exports import Origin
 from ..plot import Plot
 from ..source import Source
 from ..wording import sigma_of
@@ -30,6 +31,7 @@ class View(QWidget):
         self.is_waiting = False
         """Set it to be shown again without news, as while something is read in the background."""
         self._results: list[Results | int] = []
+        self._origin = Origin()
 
     def present(self, source: Source, overlays: Sequence[Source]) -> None:
         if source is not self.source:
@@ -38,6 +40,10 @@ class View(QWidget):
                 plot.draw(())
                 plot.show_all()
             self.show_run(source)
+        if (origin := Origin(source.path, source.simulated)) != self._origin:
+            self._origin = origin
+            for plot in self.findChildren(Plot):
+                plot.origin = origin
         self.overlays = overlays
         results = [part for each in (source, *overlays) for part in (each.results, id(each.spectra))]
         if results != self._results:
@@ -68,7 +74,7 @@ class View(QWidget):
         for source, colour in self.coloured_overlays():
             theirs = source.results.tables.get(table, {})
             if x in theirs and y in theirs:
-                curves.append(Curve(source.name, theirs[x], theirs[y], colour))
+                curves.append(Curve(source.name, theirs[x], theirs[y], colour, is_overlay=True))
             elif source.spectra and files_over is not None:
                 curves.append(file_curve(source, y, files_over, colour))
         return curves
@@ -90,13 +96,14 @@ def file_curve(source: Source, quantity: str, under: Sequence[Curve], colour: st
     """A file's spectrum of this quantity. Any other is scaled to the curves under it, and named so."""
     for spectrum in source.spectra:
         if quantity and quantity in (spectrum.label.lower(), spectrum.quantity):
-            return Curve(source.name, spectrum.wavenumber, spectrum.values, colour)
+            return Curve(source.name, spectrum.wavenumber, spectrum.values, colour, is_overlay=True)
     spectrum = source.spectra[0]
     name = f"{source.name}: {spectrum.label}" if len(source.spectra) > 1 else source.name
     shared = _within(spectrum.wavenumber, extent(*(curve.x for curve in under)))
     ours, theirs = extent(*(curve.y for curve in under)), extent(spectrum.values[shared])
     factor = max(map(abs, ours)) / max(map(abs, theirs)) if ours and theirs and any(theirs) else 1.0
-    return Curve(f"{name} (scaled ×{factor:.3g})", spectrum.wavenumber, factor * spectrum.values, colour)
+    name += f" (scaled ×{factor:.3g})" * (factor != 1)
+    return Curve(name, spectrum.wavenumber, factor * spectrum.values, colour, is_overlay=True)
 
 
 def _within(x: Floats, span: Span | None) -> np.ndarray:

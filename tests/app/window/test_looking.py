@@ -3,12 +3,13 @@
 import json
 import shutil
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
 from PySide6.QtCore import QMimeData, QPointF, Qt, QTimer, QUrl
-from PySide6.QtGui import QDropEvent, QImage
-from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit
+from PySide6.QtGui import QDesktopServices, QDropEvent, QImage
+from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox
 
 from photherm.app.window.main_window import MainWindow
 from photherm.files import open_run
@@ -110,10 +111,18 @@ def test_the_cursor_reads_values_and_a_plot_is_exported(user, finished_ptir, tmp
     plot.ask_export()
     dialog = user.window.findChild(QFileDialog)
     assert QApplication.activeModalWidget() is None
-    user.qtbot.keyClicks(dialog.findChild(QLineEdit, "fileNameEdit"), "kappa")
     dialog.accept()
     user.wait(lambda: "Exported" in user.window.statusBar().currentMessage())
-    assert QImage(str(tmp_path / "kappa.png")).width() > 800
+    picture = finished_ptir.with_name("earlier-kappa.png")
+    assert QImage(str(picture)).width() > 800
+
+    picture.write_bytes(b"mine")
+    plot.ask_export()
+    user.window.findChildren(QFileDialog)[-1].accept()
+    question = user.window.findChild(QMessageBox)
+    assert (QApplication.activeModalWidget(), picture.read_bytes()) == (None, b"mine")
+    user.click(next(each for each in question.buttons() if each.text() == "Replace"))
+    user.wait(lambda: picture.stat().st_size > 1000)
     plot.exporter()(tmp_path / "numbers.csv")
     numbers = np.loadtxt(tmp_path / "numbers.csv", delimiter=",", skiprows=1, encoding="utf-8")
     np.testing.assert_array_equal(numbers.T, [table[name] for name in ("wavenumber", "kappa", "kappa_sigma")])
@@ -175,3 +184,36 @@ def test_settings_are_remembered(new_user, tmp_path):
     assert (measure.rig, measure.procedures.currentText()) == (str(tmp_path / "lab.toml"), "nems")
     assert measure.form.edits() == {"material": "pmma", "gamma_ir": "1.25"}
     assert "1 changed" in measure.form.more.text()
+
+
+def test_the_simulators_answer_does_not_pass_for_a_real_lasers(user, finished_ptir, tmp_path):
+    folder = shutil.copytree(finished_ptir, tmp_path / "real")
+    record = json.loads((folder / "run.json").read_bytes())
+    record["rig"]["simulated"], record["parameters"]["thickness_nm"] = False, None
+    (folder / "run.json").write_text(json.dumps(record), encoding="utf-8")
+    for name in ("results.json", "kappa.csv"):
+        (folder / name).unlink()
+    user.window.measure.choose_rig("sim")
+    user.open(folder)
+    user.click(user.window.safety.laser_off)
+    user.wait(lambda: not user.window.desk.is_busy)
+    assert not user.window.safety.badge.isVisible()
+    assert "not checked" in user.light
+    assert "is simulated" in user.window.notice.text.text()
+
+    # Nor another run's κ for this one's, which has none.
+    assert not user.view.kappa.curves
+    user.window.open(finished_ptir, overlay=True)
+    user.wait(lambda: user.view.kappa.curves)
+    assert "earlier" in user.view.kappa.heading.text()
+
+
+def test_the_report_opens_once_it_exists(user, finished_ptir, tmp_path, monkeypatch):
+    opened = []
+    monkeypatch.setattr(QDesktopServices, "openUrl", opened.append)
+    folder = shutil.copytree(finished_ptir, tmp_path / "run #1")
+    user.open(folder)
+    assert not user.window.stage.report.isEnabled()
+    (folder / "report.html").touch()
+    user.click(user.window.stage.report)
+    assert Path(opened[0].toLocalFile()) == (folder / "report.html").resolve()

@@ -80,6 +80,16 @@ def test_a_queue_runs_in_turn_and_the_plots_show_what_is_stored(user, bench):
     assert bench.bench.hands_in_beam == 0
 
 
+def test_a_lock_in_run_shows_its_resonance_in_place_of_ring_downs(user, bench):
+    user.window.measure.form.fill({"detector": "lock-in"})
+    job = user.queue_ptir(bench, resonance_khz=175, resonance_at=1730, thickness_nm="")
+    user.confirm_all(job)
+    user.wait(lambda: not user.view.is_waiting)
+    run = open_run(job.path)
+    np.testing.assert_allclose(1e3 * curves(user.view.ringdown)["found"].y, run.points["resonance_hz"])
+    np.testing.assert_allclose(user.view.fft.curves[0].y / 1e3, run.arrays.read("resonance_amplitude_v"))
+
+
 def test_pause_abort_and_finishing_later(user, bench):
     job, waiting = user.queue_ptir(bench), user.queue_ptir(bench)
     progress = user.window.progress
