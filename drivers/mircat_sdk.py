@@ -153,6 +153,9 @@ class Sdk(Adapter):
         code = self._functions[name](*inputs, *map(ctypes.byref, outputs))
         return [code, *(output.value for output in outputs)]
 
+    def __del__(self) -> None:
+        """PyMeasure would close here, at any moment, and so cut the link of a later user of the library."""
+
     def has(self, name: str) -> bool:
         return name in self._names
 

@@ -22,4 +22,4 @@ def find_procedure(name: str) -> type[Measurement]:
 
 
 def is_procedure(plugin: Any) -> bool:
-    return issubclass(plugin, Measurement) and bool(plugin.name)
+    return isinstance(plugin, type) and issubclass(plugin, Measurement) and bool(plugin.name)

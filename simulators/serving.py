@@ -87,7 +87,8 @@ class SimulatedBench(Stand):
 
 
 def is_front(plugin: Any) -> bool:
-    return issubclass(plugin, Front) and bool(plugin.role) and not inspect.isabstract(plugin)
+    concrete = isinstance(plugin, type) and not inspect.isabstract(plugin)
+    return concrete and issubclass(plugin, Front) and bool(plugin.role)
 
 
 def chosen_fronts(use: tuple[str, ...]) -> list[type[Front]]:

@@ -149,8 +149,8 @@ def reads_the_amplitude(trial: Trial) -> None:
     lock_in.settle(trial.truth("rate_hz") or TRIGGER_RATE_HZ)
     reading = lock_in.measure()
     if not trial.is_flagged(reading.flag, reading.amplitude_v, reading.phase_deg):
-        require(abs(reading.phase_deg) <= 180, "the phase must be from −180 to 180")
         trial.is_as_before("the amplitude", reading.amplitude_v, share=0.1)
+        require(abs(reading.phase_deg) <= 180, "the phase must be from −180 to 180")
 
 
 def flags_a_wrong_reference(trial: Trial) -> None:

@@ -216,7 +216,6 @@ class _Suite:
         require(trial.flag, "the reading has no flag")
 
     def survives(self, kind: str, places: int | None, trial: Trial) -> None:
-        self._work(1)
         for when, do in (("connecting", self._reconnect), ("its work", self._work)):
             requests = self._count(do)
             stride = math.ceil(requests / (places or requests))
@@ -231,8 +230,9 @@ class _Suite:
     def _count(self, do: Callable[[int], None]) -> int:
         """The requests that it makes."""
         assert self.simulator
+        self._work(0)
         with self.simulator.failing("drop", _NEVER) as counted:
-            do(0)
+            do(1)
         if not counted.seen:
             raise _Skip("it has no link")
         self._work(0)

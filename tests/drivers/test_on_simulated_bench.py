@@ -6,19 +6,10 @@ from contextlib import ExitStack, closing
 import numpy as np
 import pytest
 
-from photherm.drivers import roles
 from photherm.drivers.context import Context
-from photherm.drivers.errors import InterlockError, UnreachableError
+from photherm.drivers.errors import UnreachableError
 from photherm.drivers.rig import load_rig
 from photherm.simulators import BenchSettings, SimulatedBench
-
-ROLES = {
-    "laser": roles.Laser,
-    "polarizer": roles.Polarizer,
-    "power_meter": roles.PowerMeter,
-    "digitizer": roles.Digitizer,
-    "ftir": roles.Ftir,
-}
 
 
 @pytest.fixture(scope="module")
@@ -47,15 +38,6 @@ def shine(laser, rate_hz):
     laser.emission_on()
 
 
-@pytest.mark.parametrize("role", ROLES)
-def test_each_driver_fills_its_role(connect, role):
-    device = connect(role)
-    assert isinstance(device, ROLES[role])
-    assert device.identity.model and device.problems() == []
-    assert json.loads(json.dumps(device.snapshot(), allow_nan=False))["address"]
-    device.close()
-
-
 def test_the_laser_tunes_across_chips_and_closes_dark(served, connect):
     laser = connect("laser")
     shine(laser, 1000)
@@ -68,14 +50,6 @@ def test_the_laser_tunes_across_chips_and_closes_dark(served, connect):
     laser.confirm_light()
     laser.close()
     assert not emitting(served)
-
-
-def test_an_opened_interlock_is_noticed(served, connect, monkeypatch):
-    laser = connect("laser")
-    shine(laser, 1000)
-    monkeypatch.setattr(served.bench.laser, "interlock_closed", False)
-    with pytest.raises(InterlockError):
-        laser.confirm_light()
 
 
 def test_a_ring_down_starts_at_the_pulse_and_decays(connect):

@@ -1,6 +1,7 @@
 import json
 import re
 import shutil
+import struct
 from contextlib import closing, contextmanager
 
 import numpy as np
@@ -72,6 +73,19 @@ def test_a_real_file_comes_back_ascending(tmp_path, real_data):
 def test_a_damaged_file_is_named(tmp_path, content):
     (tmp_path / "Test25.0").write_bytes(content)
     with spectrometer(tmp_path) as (device, _), pytest.raises(InstrumentError, match=r"Test25\.0 cannot be"):
+        device.scan("sample")
+
+
+@pytest.mark.parametrize(
+    ("kind", "head", "cause"), [(0x20, b"", "parameters is damaged"), (2 << 19, bytes(12), "no single")]
+)
+def test_a_negative_length_does_not_hang_the_reader(tmp_path, kind, head, cause):
+    block = head + b"RES\0" + struct.pack("<2hi", 0, -4, 0)
+    directory = struct.pack("<3i", kind, len(block) // 4, 36)
+    (tmp_path / "Test25.0").write_bytes(
+        b"\n\n\xfe\xfe" + struct.pack("<d3i", 1, 24, 1, 1) + directory + block
+    )
+    with spectrometer(tmp_path) as (device, _), pytest.raises(InstrumentError, match=cause):
         device.scan("sample")
 
 

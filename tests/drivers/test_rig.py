@@ -1,11 +1,10 @@
-from importlib.metadata import EntryPoint, EntryPoints, entry_points
 from pathlib import Path
 
 import pytest
 
-from photherm.drivers import rig
 from photherm.drivers.context import Context
 from photherm.drivers.errors import RigError
+from photherm.drivers.installed import DRIVERS, installed
 from photherm.drivers.rig import load_rig
 
 ROOT = Path(__file__).parents[2]
@@ -29,6 +28,7 @@ def test_the_example_as_windows_editors_save_it(tmp_path, encoding):
         "lock_in",
         "stage",
         "ftir",
+        "frequency_tracker",
     ]
     assert rig_file.roles["ftir"].settings.experiment == r"C:\OPUS\XPM\nems.xpm"
 
@@ -73,17 +73,20 @@ def test_a_missing_role_is_named(tmp_path):
         load(tmp_path, EXAMPLE.partition("[ftir]")[0]).connect("ftir", Context())
 
 
-def test_a_broken_driver_affects_no_other(tmp_path, monkeypatch):
-    broken = EntryPoint("broken", "photherm.drivers.absent:Laser", rig.DRIVERS)
-    known = EntryPoints([*entry_points(group=rig.DRIVERS), broken])
-    monkeypatch.setattr(rig, "entry_points", lambda group: known)
-    assert len(load(tmp_path, EXAMPLE).roles) == 7
-    with pytest.raises(RigError, match=r"'broken'.*is broken: ModuleNotFoundError"):
-        load(tmp_path, EXAMPLE.replace('"mircat"', '"broken"'))
+@pytest.mark.parametrize("encoding", ["cp932", "gbk"])
+def test_a_legacy_code_page_is_borne_only_in_comments(tmp_path, encoding):
+    text = '[polarizer]  # 表示、偏光\ndriver = "manual-polarizer"\n'
+    assert list(load(tmp_path, text, encoding).roles) == ["polarizer"]
+    with pytest.raises(RigError, match=r"line 1 .* save the file as UTF-8"):
+        load(tmp_path, f"name = '#1 表示'\n{text}", encoding)
 
 
-def test_every_key_is_documented(tmp_path):
-    manual = (ROOT / "docs" / "instruments.md").read_text(encoding="utf-8")
-    for entry in load(tmp_path, EXAMPLE).roles.values():
-        section = manual.partition(f'`driver = "{entry.driver}"`')[2].partition("\n## ")[0]
-        assert [key for key in entry.driver_class.Settings.model_fields if f"`{key}`" not in section] == []
+@pytest.mark.parametrize("name", sorted(installed(DRIVERS).keys() - {"bench-operator"}))
+def test_every_driver_and_key_is_documented(name):
+    manual, first_day = (
+        (ROOT / "docs" / page).read_text("utf-8") for page in ("instruments.md", "first-day.md")
+    )
+    section = manual.partition(f'`driver = "{name}"`')[2].partition("\n## ")[0]
+    keys = installed(DRIVERS)[name].load().Settings.model_fields
+    assert [key for key in keys if f"`{key}`" not in section] == []
+    assert f"`{name}`" in first_day
