@@ -90,7 +90,7 @@ class AnalysisPanel(QWidget):
             try:
                 self._source.reanalyse(self.form.values())
             except (InputError, ValueError) as error:
-                self._say(sentence(str(error)), "wrong")
+                self._say(self.form.in_its_words(str(error)), "wrong")
             else:
                 self._say("")
 

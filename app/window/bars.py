@@ -32,8 +32,8 @@ _LIGHTS: dict[Light, tuple[str, str]] = {
     "off": ("○  Laser is off", "The laser confirmed that emission is off."),
     "unchecked": ("Laser not checked", "The window has not asked this laser. Press Laser off to be sure."),
     "switching": ("Switching off…", "Waiting for the laser to confirm."),
-    "elsewhere": ("▲  MAY BE ON", "Another program is using the laser."),
-    "unknown": ("▲  MAY BE ON", "The laser did not confirm that it is off."),
+    "elsewhere": ("▲ LASER MAY BE ON", "Another program is using the laser."),
+    "unknown": ("▲ LASER MAY BE ON", "The laser did not confirm that it is off."),
 }
 _STATES = {
     "ready": ("●", GREEN, "ready"),
@@ -51,7 +51,7 @@ class SafetyBar(QWidget):
         self.light = text_label()
         self.light.setObjectName("light")
         self.light.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.light.setMinimumSize(186, 42)
+        self.light.setMinimumSize(200, 42)
         self.laser_off = button(
             f"Laser off ({LASER_OFF_KEY})", "Switch emission off now, and stop the run.", "stop"
         )

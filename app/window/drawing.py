@@ -37,7 +37,9 @@ class Axis(pg.AxisItem):
         """As many round numbers as there is room for."""
         low, high = max(minVal, -300), min(maxVal, 300)
         pixels_per_decade = size / max(high - low, 1e-9)
-        factors = range(1, 10) if pixels_per_decade > 900 else (1, 2, 5) if pixels_per_decade > 170 else (1,)
+        # A number is wider than it is high.
+        room = pixels_per_decade / (70 if self.orientation == "left" else 170)
+        factors = range(1, 10) if room > 5.3 else (1, 2, 5) if room > 1 else (1,)
         decades = range(math.floor(low), math.ceil(high) + 1, math.ceil(40 / max(pixels_per_decade, 1)))
         ticks = (decade + math.log10(factor) for decade in decades for factor in factors)
         return [(1.0, [tick for tick in ticks if low <= tick <= high])]

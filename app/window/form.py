@@ -33,6 +33,8 @@ _WHEN_EMPTY = {
     "background": "measure a new one",
     "light_from": "measure it now",
     "blank_from": "measure it now",
+    "material": "such as polystyrene",
+    **dict.fromkeys(("thickness_nm", "n_ref", "n_ref_at"), "needed for κ"),
     "density": "the material's own",
     "out": "named by the time",
 }
@@ -68,7 +70,7 @@ class Field:
             self.editor.addItems([str(choice) for choice in parameter.choices or ()])
         else:
             self.editor = QLineEdit()
-            self.editor.setPlaceholderText(_WHEN_EMPTY.get(name) or self._placeholder())
+            self.editor.setPlaceholderText(self._placeholder(name))
             if name == "material":
                 self.editor.setCompleter(QCompleter(sorted(SHORT_NAMES), self.editor))
         self.label = text_label(parameter.name, wrap=True)
@@ -133,7 +135,10 @@ class Field:
             f"{self.parameter.name} must be {', '.join(filter(None, (wanted, self.limits())))}, not {text!r}"
         )
 
-    def _placeholder(self) -> str:
+    def _placeholder(self, name: str) -> str:
+        # A plugin's parameter of the same name may mean something else.
+        if name in _WHEN_EMPTY and isinstance(self.parameter, Setting):
+            return _WHEN_EMPTY[name]
         numeric = isinstance(self.parameter, FloatParameter | IntegerParameter)
         optional = numeric and self.parameter.default is None and self.parameter.is_set()
         return "optional" if optional else self.limits()
@@ -169,6 +174,15 @@ class Form(QWidget):
             self.more.setChecked(self.more.isChecked() or any(field.advanced for field in wrong))
             wrong[0].editor.setFocus()
         return {name: field.value() for name, field in self.fields.items()}
+
+    def in_its_words(self, message: str) -> str:
+        """A message for the command line names flags; here they are fields."""
+
+        def field(flag: re.Match[str]) -> str:
+            known = self.fields.get(flag[1].replace("-", "_"))
+            return f"“{known.parameter.name}”" if known else flag[0]
+
+        return sentence(re.sub(r"(?<!\S)--([a-z][a-z0-9-]*)", field, message))
 
     def edits(self) -> dict[str, str]:
         return {name: field.text for name, field in self.fields.items() if field.text != field.default_text}

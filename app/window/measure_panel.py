@@ -18,7 +18,6 @@ from .form import LABEL_WIDTH, Choices, Form
 from .job import Job
 from .settings import Settings
 from .theme import button, text_label
-from .wording import sentence
 
 _RIGS_REMEMBERED = 8
 _FIRST_RIG = "sim-paced"
@@ -49,7 +48,7 @@ class MeasurePanel(QWidget):
         self.folder.setToolTip("Each run gets a new folder in here.")
         self.about, self.error = text_label("", "muted", wrap=True), text_label("", "wrong", wrap=True)
         self.start = button("Start", "Measure now, or after the runs that are queued.", "main")
-        self.series = button("Series", "Queue one run for each of several values of a parameter.")
+        self.series = button("Vary…", "Queue one run for each of several values of a parameter.")
         self.series.setCheckable(True)
         self.varied, self.series_values = Choices(), QLineEdit(placeholderText="100; 200; 400")
         self._stack = QVBoxLayout()
@@ -172,7 +171,9 @@ class MeasurePanel(QWidget):
             jobs = self._jobs()
         except Exception as error:  # noqa: BLE001 - a plugin's own check may raise anything
             wrong = [field for field in self.form.fields.values() if field.error.text()]
-            self._complain("Mend the marked field first." if wrong else sentence(describe(error)))
+            self._complain(
+                "Mend the marked field first." if wrong else self.form.in_its_words(describe(error))
+            )
             if wrong:
                 self._scroll.ensureWidgetVisible(wrong[0].editor)
             return
@@ -188,7 +189,9 @@ class MeasurePanel(QWidget):
             key = self.varied.currentData()
             texts = [text for text in self.series_values.text().split(";") if text.strip()]
             if not texts or values["out"]:
-                raise InputError("a series needs values, separated by semicolons, and an empty Run folder")
+                raise InputError(
+                    "to vary a parameter, give values separated by semicolons, and no Run folder"
+                )
             changes = [{key: form.fields[key].value(text)} for text in texts]
         folder = Path(self.folder.text().strip() or "runs").expanduser()
         if values["out"]:
