@@ -44,6 +44,12 @@ def detuning(frequency_hz: ArrayLike, resonance_hz: float, q: float) -> Floats:
     return q * (ratio - 1 / ratio)
 
 
+def unbroken_phase(phase_deg: Floats, amplitude_v: Floats, of_deg: Floats | None = None) -> Floats:
+    """The phase, or `of_deg`, within 180° of that at the peak, so that it does not wrap on the resonance."""
+    peak_deg = phase_deg[np.nanargmax(amplitude_v)] if np.isfinite(amplitude_v).any() else 0.0
+    return ((phase_deg if of_deg is None else of_deg) - peak_deg + 180) % 360 - 180 + peak_deg
+
+
 def fit_resonance(frequency_hz: ArrayLike, amplitude_v: ArrayLike, phase_deg: ArrayLike) -> ResonanceFit:
     """Fit a damped oscillator, with the cables' delay and a steady background, to the highest peak.
 

@@ -34,7 +34,11 @@ class PtirSeries(FilmSpectra):
     columns: ClassVar[Columns] = {**SPECTRUM_COLUMNS, **SURVEY_COLUMNS}
     stages = (SeriesStage,)
 
-    x_um = Numbers("Positions, x", units="um", description="One value for each position.")
+    x_um = Numbers(
+        "Positions, x",
+        units="um",
+        description="One value for each position, such as 0; 10; 20 in the window.",
+    )
     y_um = Numbers("Positions, y", units="um", default=(0.0,), description="One for each, or one for all.")
     along_line = Count(
         "Along a line",

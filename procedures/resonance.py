@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..analysis.errors import InputError
-from ..analysis.resonance import ResonanceFit, fit_resonance
+from ..analysis.resonance import ResonanceFit, fit_resonance, unbroken_phase
 from ..files.points import Columns
 from ..files.run import Run
 from .instruments import Instruments
@@ -34,7 +34,12 @@ class ResonanceStage:
     def update(self, run: Run) -> Results:
         table = {name: run.points[name] for name in ("frequency_hz", "amplitude_v", "phase_deg")}
         fit = fit_resonance(*table.values())
-        table |= {"amplitude_fit_v": np.abs(fit.fitted_v), "phase_fit_deg": np.angle(fit.fitted_v, deg=True)}
+        measured = table["phase_deg"], table["amplitude_v"]
+        table |= {
+            "phase_deg": unbroken_phase(*measured),
+            "amplitude_fit_v": np.abs(fit.fitted_v),
+            "phase_fit_deg": unbroken_phase(*measured, np.angle(fit.fitted_v, deg=True)),
+        }
         headlines = []
         if fit.found:
             frequency = _with_sigma(fit.frequency_hz / 1e3, fit.frequency_sigma_hz / 1e3)

@@ -3,6 +3,7 @@
 import numpy as np
 from PySide6.QtWidgets import QVBoxLayout
 
+from ....analysis.resonance import unbroken_phase
 from ...palette import BLUE, VERMILION
 from ..curves import Curve
 from ..plot import Plot
@@ -27,11 +28,12 @@ class ResonanceView(View):
         if not source.run or (points := source.run.points.snapshot()).rows == self._rows:
             return
         self._rows, fit = points.rows, source.results.tables.get("resonance")
+        shown = {**points, "phase_deg": unbroken_phase(points["phase_deg"], points["amplitude_v"])}
         for plot, measured, fitted, scale in (
             (self.amplitude, "amplitude_v", "amplitude_fit_v", 1e3),
             (self.phase, "phase_deg", "phase_fit_deg", 1),
         ):
-            curves = [Curve("measured", points["frequency_hz"] / 1e3, scale * points[measured], BLUE, "dots")]
+            curves = [Curve("measured", points["frequency_hz"] / 1e3, scale * shown[measured], BLUE, "dots")]
             if fit and np.isfinite(fit[fitted]).any():
                 curves.append(Curve("fit", fit["frequency_hz"] / 1e3, scale * fit[fitted], VERMILION))
             for other in self.overlaid("resonance", "frequency_hz", measured):
