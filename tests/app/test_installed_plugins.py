@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 
 from photherm.files import read
-from photherm.procedures import reporting
 from support.plugins import installed
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -40,9 +39,8 @@ class Leaving:
 
 
 @pytest.fixture
-def example(tmp_path, monkeypatch):
+def example(tmp_path):
     project = tomllib.loads((EXAMPLES / "plugin" / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    monkeypatch.setattr(reporting, "load_plugins", lambda group: {})  # slow to draw
     with installed(tmp_path, project["entry-points"], EXAMPLES / "plugin"):
         yield
 
@@ -67,14 +65,13 @@ def test_the_example_passes_its_own_tests(example, tmp_path):
 
 def test_the_script_finds_the_carbonyl_band(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(reporting, "load_plugins", lambda group: {})
     script = runpy.run_path(str(EXAMPLES / "measure.py"))
     assert script["run"].record.status == "finished"
     assert script["table"]["wavenumber"][script["peak"]] == pytest.approx(1730, abs=4)
 
 
 @pytest.fixture
-def broken(tmp_path, monkeypatch):
+def broken(tmp_path):
     (tmp_path / "lab_exits.py").write_text("raise SystemExit('no licence')", encoding="utf-8")
     (tmp_path / "lab_code.py").write_text(CODE, encoding="utf-8")
     entries = {
@@ -111,7 +108,7 @@ def test_the_listing_names_each_broken_one(broken, photherm):
     assert text.out.count("BROKEN lab 1") == 3 * len(GROUPS) + 2
 
 
-def test_a_run_goes_on_among_broken_plugins(broken, photherm, tmp_path, caplog):
+def test_a_run_goes_on_among_broken_plugins(broken, reports, photherm, tmp_path, caplog):
     outcome = photherm("run", "track", "--rig", "sim", "--duration-s", 2, "--out", tmp_path / "run", "--json")
     assert outcome.json["status"] == "finished" and outcome.json["verdict"]
     assert "The analysis failed (Leaving): SystemExit" in outcome.err

@@ -19,7 +19,6 @@ from photherm.drivers import (
 from photherm.drivers.contracts.by_role import CONTRACTS
 from photherm.drivers.contracts.trial import Trial
 from photherm.drivers.pm100 import PM100
-from photherm.procedures import reporting
 from photherm.simulators import BenchSettings, Fault, SimulatedBench
 from support.benches import wait_for
 
@@ -166,7 +165,6 @@ def test_without_a_trace_nothing_is_wrapped(tmp_path):
 
 def test_run_resume_and_check_each_keep_a_trace(photherm, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(reporting, "load_plugins", lambda group: {})
     with SimulatedBench(tmp_path, BenchSettings(instant=True)) as bench:
         run = ("run", "background", "--rig", bench.rig_path, "--start", 1700, "--stop", 1704, "--trace")
         bench.inject(Fault("power_meter", "interlock", at=3, command="MEAS"))
