@@ -8,12 +8,19 @@ from hypothesis import settings
 
 from photherm.analysis.plugins import load_plugins
 from photherm.app import cli
+from photherm.app.window.availability import missing_libraries
 from photherm.procedures import reporting
 from photherm.procedures.guard import Guard
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(pluginmanager):
+    # Before pytest-qt is configured, where a missing system library would stop every test.
+    if missing_libraries():
+        pluginmanager.set_blocked("pytest-qt")
 
 
 @dataclass

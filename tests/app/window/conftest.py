@@ -18,12 +18,6 @@ class SkippedModule(pytest.Module):
         pytest.skip(WHY_SKIPPED)
 
 
-def pytest_configure(config):
-    # pytest-qt is not loaded at start-up, where a missing library would stop every test.
-    if not missing_libraries() and not config.pluginmanager.has_plugin("pytest-qt"):
-        config.pluginmanager.import_plugin("pytestqt.plugin")
-
-
 def pytest_pycollect_makemodule(module_path, parent):
     if WHY_SKIPPED and module_path.name != "test_without_qt.py":
         return SkippedModule.from_parent(parent, path=module_path)
