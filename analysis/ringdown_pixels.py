@@ -16,8 +16,8 @@ from .ringdown_live import LiveRingdowns, Reading
 
 # How far a pixel's resonance may be from the first that was found, as a share of it.
 REACH = 0.2
-# As χ² of the fitted wave: a ring-down that noise does not mimic, and a change of the contact.
-_FOUND, _CHANGED = 36.0, 25.0
+# As χ² of the fitted wave: more than noise mimics, enough to show Q, and a change of the contact.
+_FOUND, _CLEAR, _CHANGED = 36.0, 200.0, 25.0
 _MEMORY = 0.98
 # The spread of the decay rate among pixels, as a share: all that is known of a faint pixel's.
 _DECAY_SPREAD = 0.3
@@ -54,14 +54,13 @@ class _Band:
         self.record_format, self._length = (length, sample_rate_hz), length
         self._centre = 2 * math.pi * mode_hz / sample_rate_hz
         self._decay = self._centre / (2 * q)
-        self._width = max(self._decay, 1.5 / length)
         middle = round(mode_hz / sample_rate_hz * length)
         reach = math.ceil(REACH * middle) + 4
         self.bins = np.arange(max(middle - reach, 1), min(middle + reach + 1, length // 2))
         if self.bins.size < 5:
             raise InputError(f"records of {length} samples at this rate cannot show {mode_hz / 1e3:g} kHz")
         self._angular = 2 * math.pi / length * self.bins
-        self._grid = 1j * np.arange(self._angular[0], self._angular[-1], 0.7 * self._width) - self._decay
+        self._grid = 1j * np.arange(self._angular[0], self._angular[-1], 0.5 * self._width) - self._decay
         waves = np.array([self._wave(rate) for rate in self._grid])
         self._filters = (waves / np.linalg.norm(waves, axis=1, keepdims=True)).conj()
         self._sums = np.zeros((pixels, self.bins.size), dtype=np.complex64)
@@ -69,7 +68,11 @@ class _Band:
         self._rates = np.zeros(pixels, dtype=complex)
         # For a pixel that has not rung: the rate and phase of the last that has. A kick starts a sine.
         self._fallback = 1j * self._centre - self._decay, -1j
-        self._noise, self._traces = 0.0, 0
+        self._noise, self._traces, self._clear_traces = 0.0, 0, 0
+
+    @property
+    def _width(self) -> float:
+        return max(self._decay, 1.5 / self._length)
 
     def read(self, pixel: int, bins: Complexes) -> Reading:
         own_rate, energy = self._best(bins)
@@ -80,6 +83,10 @@ class _Band:
         if chi_squared > _FOUND and abs(own_rate.imag / self._centre - 1) > REACH:
             return Reading(math.nan, math.nan, math.nan, math.nan, ())
 
+        if chi_squared > _CLEAR:
+            # The first trace that rang may have been faint, and its Q far off.
+            self._clear_traces += 1
+            self._decay -= (own_rate.real + self._decay) / min(self._clear_traces + 1, 100)
         known = complex(self._rates[pixel])
         changed = known and 2 * (energy - self._energy(bins, known)) / self._noise > _CHANGED
         memory, weight = 0.0 if changed else _MEMORY, math.sqrt(max(chi_squared - 8, 1))

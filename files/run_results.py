@@ -52,12 +52,14 @@ class StoredArray:
     def read(self, selection: Any = ...) -> NDArray[Any]:
         return self.store.read(self.key, selection)
 
-    def blocks(self) -> Iterator[tuple[tuple[slice, ...], NDArray[Any]]]:
-        """The whole array in order, some MB at a time, with the place of each piece. No row is split."""
-        steps, room = [], _BLOCK_VALUES
-        for size in reversed(self.shape):
-            steps.insert(0, max(min(size, room) if steps else size, 1))
-            room //= max(size, 1)
+    def blocks(self, whole: int = -1) -> Iterator[tuple[tuple[slice, ...], NDArray[Any]]]:
+        """The array in order, some MB at a time, with each piece's place. Dimension `whole` is not split."""
+        steps, room = list(self.shape), _BLOCK_VALUES
+        for turn, index in enumerate(
+            dict.fromkeys([*range(len(steps))[whole:][:1], *range(len(steps))[::-1]])
+        ):
+            steps[index] = max(min(steps[index], room) if turn else steps[index], 1)
+            room //= max(self.shape[index], 1)
         starts = (range(0, size, step) for size, step in zip(self.shape, steps, strict=True))
         for corner in itertools.product(*starts):
             place = tuple(

@@ -190,7 +190,7 @@ def _data(entry: h5py.Group, name: str, title: str, signal: str, axes: list[Axis
     if names:
         group.attrs["axes"] = names
     group.attrs.update({f"{axis}_indices": index for index, axis in enumerate(names) if axis != "."})
-    if "default" not in entry.attrs or title in ("kappa", "absorbance"):
+    if "default" not in entry.attrs or title in ("kappa", "absorbance", "maps_kappa"):
         entry.attrs["default"] = _name_of(group)
     return group
 

@@ -10,14 +10,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...analysis.spectrum import Floats, Spectrum
-from ..contents import Contents, Cube, Curve
+from ..contents import Contents, Cube, Curve, Image
 from ..errors import FileError
 from ..readers.headings import is_companion, quantity_of
 from ..reading import read
 from ..run import Run, open_run
 from ..run_results import Columns, StoredArray, coordinate, result_tables, stored_arrays, unit_in
+
+Axis = tuple[NDArray[Any], str] | None
 
 _CHOICES_SHOWN = 20
 
@@ -128,8 +131,15 @@ def _contents_of(tables: dict[str, Columns]) -> Contents:
 
 
 def stacks_of(source: Source) -> tuple[list[Stack], list[str]]:
-    """The spectra, and a warning of what is left out. A run with results gives those, not its arrays."""
+    """The spectra, and a warning of what is left out. A run with results gives those, not its arrays.
+
+    A map gives its cube: that of its results if there is one, and else the measured one.
+    """
     contents = source.contents
+    if not source.is_picked and (cube := _main_cube(source)):
+        array, stack = cube
+        left = [*source.tables, *(each.name for each in source.arrays if each is not array)]
+        return [stack], left_out(", ".join(left))
     stacks = [
         Stack(each.wavenumber, 1, partial(list, [each]), each.position_um is not None)
         for each in contents.spectra
@@ -144,6 +154,30 @@ def stacks_of(source: Source) -> tuple[list[Stack], list[str]]:
         return stacks, left_out(", ".join(left))
     others = counted(image=len(contents.images), curve=len(contents.curves))
     return stacks, left_out(", ".join(filter(None, [others, *left])))
+
+
+def _main_cube(source: Source) -> tuple[StoredArray, Stack] | None:
+    for array in sorted(source.arrays, key=lambda each: each.name == each.key):
+        if (
+            "_sigma" not in array.key
+            and (stack := _array_stack(array, source.all_arrays))
+            and stack.is_placed
+        ):
+            return array, stack
+    return None
+
+
+def images_of(source: Source) -> list[Image]:
+    """A file's images, or those of a run's arrays that end in y_um and x_um and have no wavenumbers."""
+    images = list(source.contents.images)
+    for array in source.arrays:
+        axes = [coordinate(array, name, source.all_arrays) for name in array.dimensions]
+        if array.dimensions[-2:] == ("y_um", "x_um") and not any(axis and axis[1] == "1/cm" for axis in axes):
+            y_um, x_um = (axis and axis[0] for axis in axes[-2:])
+            unit = str(array.attributes.get("units", ""))
+            for at in np.ndindex(array.shape[:-2]):
+                images.append(Image(array.read(at), x_um, y_um, _label(array, axes, at), unit=unit))
+    return images
 
 
 def left_out(things: str) -> list[str]:
@@ -161,39 +195,43 @@ def _cube_stack(cube: Cube) -> Stack:
     )
 
 
+def _label(array: StoredArray, axes: Sequence[Axis], at: Sequence[int]) -> str:
+    words = [
+        str(axis[0][index] if axis and axis[0].dtype == object else index)
+        for axis, index in zip(axes, at, strict=False)
+    ]
+    return f"{array.name} [{','.join(words)}]" if words else array.name
+
+
 def _array_stack(array: StoredArray, arrays: list[StoredArray]) -> Stack | None:
-    """None unless its rows run along wavenumbers."""
+    """None unless one of its dimensions runs along wavenumbers."""
     axes = [coordinate(array, name, arrays) for name in array.dimensions]
-    if not axes or axes[-1] is None or axes[-1][1] != "1/cm":
+    spectral = [(index, axis[0]) for index, axis in enumerate(axes) if axis and axis[1] == "1/cm"]
+    if not spectral:
         return None
-    wavenumber, unit = axes[-1][0], str(array.attributes.get("units", ""))
+    (along, wavenumber), unit = spectral[-1], str(array.attributes.get("units", ""))
+    others = [index for index in range(len(axes)) if index != along]
     named = {
-        name.removesuffix("_um"): (index, axis[0])
-        for index, (name, axis) in enumerate(zip(array.dimensions, axes, strict=True))
-        if axis and axis[1] in ("um", "µm")
+        array.dimensions[index].removesuffix("_um"): (place, axis[0])
+        for place, index in enumerate(others)
+        if (axis := axes[index]) and axis[1] in ("um", "µm")
     }
     placing = [named[name] for name in "xy" if name in named]
 
-    def word(dimension: int, index: int) -> str:
-        axis = axes[dimension]
-        return str(axis[0][index] if axis and axis[0].dtype == object else index)
-
     def spectra() -> Iterator[Spectrum]:
-        for place, block in array.blocks():
+        for place, block in array.blocks(along):
+            block = np.moveaxis(block, along, -1)
             for inner in np.ndindex(block.shape[:-1]):
-                at = [part.start + index for part, index in zip(place, inner, strict=False)]
-                label = (
-                    f"{array.name} [{','.join(word(*each) for each in enumerate(at))}]" if at else array.name
-                )
+                at = [place[dimension].start + index for dimension, index in zip(others, inner, strict=True)]
                 x, y = [float(values[at[i]]) for i, values in placing] if len(placing) == 2 else (None, None)
-                position_um = None if x is None or y is None else (x, y)
                 yield Spectrum(
                     wavenumber,
                     block[inner],
-                    label,
+                    _label(array, [axes[index] for index in others], at),
                     quantity_of(array.key),
                     unit=unit,
-                    position_um=position_um,
+                    position_um=None if x is None or y is None else (x, y),
                 )
 
-    return Stack(np.sort(wavenumber), math.prod(array.shape[:-1]), spectra, len(placing) == 2)
+    count = math.prod(array.shape[index] for index in others)
+    return Stack(np.sort(wavenumber), count, spectra, len(placing) == 2)

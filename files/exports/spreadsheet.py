@@ -13,7 +13,7 @@ from ...analysis.spectrum import Floats, Spectrum
 from ..contents import Curve, Image
 from ..errors import FileError
 from ..readers.headings import with_unit
-from .source import Source, Stack, counted, left_out, one_line, stacks_of
+from .source import Source, Stack, counted, images_of, left_out, one_line, stacks_of
 
 Rows = Iterable[Sequence[str | float]]
 
@@ -36,8 +36,8 @@ def write(source: Source, path: Path, layout: str | None, decimal_comma: bool) -
     elif contents.curves:
         rows, holds = _curves_in_columns(contents.curves), counted(curve=len(contents.curves))
         warnings += left_out(counted(image=len(contents.images)))
-    elif contents.images:
-        rows, holds = _pixels(contents.images), f"{counted(image=len(contents.images))}, a row for each pixel"
+    elif images := images_of(source):
+        rows, holds, warnings = _pixels(images), f"{counted(image=len(images))}, a row for each pixel", []
     else:
         raise FileError(f"{source.path} holds nothing that fits into CSV; export it as NeXus (.nxs)")
     height = width = 0

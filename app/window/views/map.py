@@ -8,6 +8,8 @@ from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QHBoxLayout, QSlider
 
 from ....analysis.spectrum import Floats
+from ....files.points import Points
+from ....procedures.map_layout import HEIGHT, SIGNAL, Grid
 from ....procedures.sweep import POLARIZATIONS
 from ....procedures.threads import in_background
 from ...palette import BLACK, POLARIZATION
@@ -20,7 +22,6 @@ from ..theme import text_label
 from ..wording import WAVENUMBER
 from .view import View
 
-_AXES = ("x_um", "y_um", "wavenumber")
 _HEIGHT, _KAPPA = "Height (nm)", "κ"
 _SIGNALS = {f"{name} signal (V/W)": turn for turn, name in enumerate(POLARIZATIONS)}
 _MOST_DOTS = 40
@@ -73,51 +74,63 @@ class MapView(View):
 
     def show_results(self, source: Source) -> None:
         details = source.results.details
-        names = [*_SIGNALS, _HEIGHT, *[_KAPPA] * ("kappa_cube" in details), *details.get("images", {})]
+        measured = getattr(source.procedure, "polarization", "both")
+        is_spectral = not getattr(source.procedure, "height_only", False)
+        signals = [name for name in _SIGNALS if is_spectral and measured in ("both", name[0])]
+        names = [*signals, _HEIGHT, *[_KAPPA] * ("kappa_cube" in details), *details.get("images", {})]
         with QSignalBlocker(self.layers):
             chosen = self.layers.currentText()
             self.layers.clear()
             self.layers.addItems(list(dict.fromkeys(names)))
             self.layers.setCurrentText(chosen)
         self.kappa.setVisible("kappa_cube" in details)
+        self.spectrum.setVisible(is_spectral)
 
     def show_points(self, source: Source) -> None:
         run, self.is_waiting = source.run, False
         self.follow.setVisible(source.is_live)
-        if run and not self._axes and all(name in run.arrays for name in _AXES):
-            self._axes = [run.arrays.read(name).astype(float) for name in _AXES]
+        if run and not self._axes and "y_um" in run.arrays and "x_um" in run.arrays:
+            grid = Grid.stored_in(run.arrays)
+            self._axes = [grid.x_um, grid.y_um, grid.wavenumber]
             with QSignalBlocker(self.slider):
-                self.slider.setRange(0, self._axes[2].size - 1)
+                self.slider.setRange(0, max(self._axes[2].size - 1, 0))
         if not (run and self._axes):
             return
-        if self.follow.isChecked() and (rows := run.points.rows):
-            self._go_to(run.points["plane"][rows - 1], run.points["polarization"][rows - 1])
+        if self.follow.isChecked() and run.points.rows:
+            with QSignalBlocker(self.layers), QSignalBlocker(self.slider):
+                self._follow(source, run.points)
         x, y, wavenumber = self._axes
         layer, plane = self.layers.currentText(), self.slider.value()
-        spectral = layer in _SIGNALS or layer == _KAPPA
+        spectral = wavenumber.size > 0 and (layer in _SIGNALS or layer == _KAPPA)
         self.slider.setEnabled(spectral)
         self.wavenumber.setText(f"{wavenumber[plane]:g} cm⁻¹" if spectral else "")
         if self._drawn_for != (wanted := (layer, plane, source.revision)):
             self._drawn_for = wanted
             name = layer.rpartition(" (")[0] or layer
             title = f"{name} at {wavenumber[plane]:g} cm⁻¹" if spectral else name
-            self.image.draw_image(title, layer, self._layer(source, layer, plane), x, y)
+            names = source.results.details.get("legends", {}).get(layer, ())
+            self.image.draw_image(title, layer, self._layer(source, layer, plane), x, y, names)
         self._show_pixel(source)
 
-    def _go_to(self, plane: float, polarization: str) -> None:
-        with QSignalBlocker(self.layers), QSignalBlocker(self.slider):
-            if np.isnan(plane):
-                self.layers.setCurrentText(_HEIGHT)
-            else:
-                self.layers.setCurrentIndex(int(polarization == "p"))
-                self.slider.setValue(int(plane))
+    def _follow(self, source: Source, points: Points) -> None:
+        """What was measured last or, once the run has ended, its chief result."""
+        plane, polarization = (points[name][points.rows - 1] for name in ("plane", "polarization"))
+        tables = source.results.tables
+        mean = tables.get("mean_kappa", {}).get("kappa", tables.get("mean_signal", {}).get(polarization))
+        if mean is not None and np.isfinite(mean).any() and (np.isnan(plane) or not source.is_live):
+            plane = np.nanargmax(mean)
+        if np.isfinite(plane):
+            self.slider.setValue(int(plane))
+        layers = [] if source.is_live else ["Component", _KAPPA]
+        layers += [name for name in _SIGNALS if name[0] == polarization] + [_HEIGHT]
+        self.layers.setCurrentText(next((name for name in layers if self.layers.findText(name) >= 0), ""))
 
     def _layer(self, source: Source, layer: str, plane: int) -> Floats | None:
         details = source.results.details
         if layer in _SIGNALS:
-            return _part(source, "signal_v_per_w", (_SIGNALS[layer], plane))
+            return _part(source, SIGNAL, (_SIGNALS[layer], plane))
         if layer == _HEIGHT:
-            return _part(source, "height_nm", ...)
+            return _part(source, HEIGHT, ...)
         return np.asarray(
             details["kappa_cube"][plane, :, :] if layer == _KAPPA else details["images"][layer], dtype=float
         )
@@ -127,12 +140,17 @@ class MapView(View):
         if self._reading and self._reading.done():
             outcome, self._reading = self._reading, None
             self._draw_pixel(*outcome.result())
-        if self._pixel and not self._reading and self._read_for != (wanted := (self._pixel, source.revision)):
+        if (
+            self._pixel
+            and self._axes[2].size
+            and not self._reading
+            and self._read_for != (wanted := (self._pixel, source.revision))
+        ):
             self._read_for, place = wanted, (slice(None), *self._pixel)
             cube = source.results.details.get("kappa_cube")
             self._reading = in_background(
                 lambda: (
-                    _part(source, "signal_v_per_w", (slice(None), *place)),
+                    _part(source, SIGNAL, (slice(None), *place)),
                     None if cube is None else np.asarray(cube[place], dtype=float),
                 )
             )
