@@ -35,6 +35,7 @@ SHORT_NAMES = {
     "zns": "main/ZnS/Debenham",
     "germanium": "main/Ge/Li-293K",
     "silicon": "main/Si/Li-293K",
+    "diamond": "specs/CRYSTRAN-optical/diamond",
     "caf2": "main/CaF2/Li",
 }
 

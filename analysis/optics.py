@@ -15,7 +15,7 @@ Complexes = NDArray[np.complex128]
 
 CM_PER_NM = 1e-7
 # Tables list a trace of absorption for most prisms. Up to this κ it is ignored.
-TRANSPARENT_KAPPA = 1e-4
+TRANSPARENT_KAPPA = 1e-3
 
 
 def absorptance(

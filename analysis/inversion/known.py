@@ -218,6 +218,10 @@ def _faults(values: Floats, names: str, each_row: dict[str, Floats]) -> list[str
         faults[row] = f"the {names[which]} spectrum has no positive signal"
     for row in np.flatnonzero(_only_noise(values)):
         faults[row] = "there is no signal above the noise"
+    if len(names) == 1:
+        # With room for noise on a band that absorbs nearly all.
+        for row in np.flatnonzero((values[:, 0] > 1.2 * each_row["the scale"][:, None]).any(axis=1)):
+            faults[row] = "the signal is higher than the scale, as if more than all the light were absorbed"
     for row in np.flatnonzero(counts < FEWEST_POINTS):
         subject = "s and p both have" if len(names) == 2 else "the spectrum has"
         faults[row] = f"{subject} a value at only {counts[row]} points; the fit needs {FEWEST_POINTS}"

@@ -16,7 +16,7 @@ _SMALL_FIT = (
     f"import gc; gc.disable(); from {__package__} import invert_sp; x = range(1000, 1020);"
     "invert_sp(x, x, x, thickness_nm=100, n_ref=1.5, n_ref_wavenumber=2000)"
 )
-_LONGEST_WAIT_S = 120
+_LONGEST_WAIT_S = 600
 _CACHED_FUNCTIONS = 3
 
 _lock = threading.Lock()

@@ -105,7 +105,8 @@ def invert(
     ] = None,
     n_ref_sigma: Annotated[float | None, _option("Standard uncertainties", "Of n_ref.")] = None,
     angle_sigma: Annotated[
-        float | None, _option("Standard uncertainties", "Of the angle, in degrees.")
+        float | None,
+        _option("Standard uncertainties", "Of the angle, in degrees.", "--angle-sigma", "--angle-sigma-deg"),
     ] = None,
     pick_s: Annotated[
         str | None, _option("Files of several spectra", "The s spectrum's label, or its number from 1.")

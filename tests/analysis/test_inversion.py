@@ -203,6 +203,8 @@ def test_one_spectrum_of_known_scale(polarization):
     )
     assert error(result, index) < 0.02
     assert np.isfinite(result.kappa_sigma).all()
+    with pytest.raises(InputError, match="higher than the scale"):
+        invert_single(GRID, 100 * both[0], polarization=polarization, **known)
 
 
 @pytest.mark.parametrize(
