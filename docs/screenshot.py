@@ -42,7 +42,8 @@ def main() -> None:
         )
         if not ptir.is_live:
             sys.exit(f"The run ended too early: {ptir.status} {ptir.fault}")
-        window.grab().save(str(Path(__file__).with_name("window.png")))
+        # For a PNG, quality 0 is the tightest packing, and loses nothing.
+        window.grab().save(str(Path(__file__).with_name("window.png")), quality=0)
         window.close()
         wait_until(lambda: not window.isVisible())
 

@@ -62,10 +62,6 @@ class MainWindow(QMainWindow):
     def rig(self) -> str:
         return self.desk.current.rig if self.desk.current else self.measure.rig
 
-    @property
-    def _rig_is_simulated(self) -> bool:
-        return self.rig.startswith("sim") and is_served(self.rig)
-
     def queue(self, job: Job) -> None:
         self.desk.queue(job)
         self._remember()
@@ -90,9 +86,9 @@ class MainWindow(QMainWindow):
             self.shown = desk.sources[-1] if desk.sources else None
         active = desk.current or self.shown
         simulated = any(each and each.simulated for each in (self.shown, desk.current))
-        simulated = simulated or (not (active and active.run) and self._rig_is_simulated)
+        simulated = simulated or (not (active and active.run) and is_served(self.rig))
         light = desk.light(self.rig)
-        if light == "off" and self._rig_is_simulated and not simulated:
+        if light == "off" and is_served(self.rig) and not simulated:
             light = "unchecked"  # Beside real data, the simulator's answer would pass for the real laser's.
         self.safety.refresh(light, simulated, active.instruments if active else {})
         self.alarm.refresh(desk.doubts)
@@ -210,7 +206,7 @@ class MainWindow(QMainWindow):
 
     def _laser_off(self) -> None:
         self.desk.laser_off(self.rig)
-        if self._rig_is_simulated and not (self.desk.current or (self.shown and self.shown.is_live)):
+        if is_served(self.rig) and not (self.desk.current or (self.shown and self.shown.is_live)):
             self.notice.say(
                 "",
                 f"The rig {self.rig} is simulated. To reach a real laser, choose its rig file under Measure.",

@@ -119,6 +119,14 @@ def test_a_plugin_gets_a_form_and_plots(install, new_user, bench):
     assert [open_run(each.path).record.parameters["gain"] for each in series] == [1, 2]
 
 
+def test_a_refusal_names_the_field_and_not_the_flag(user):
+    measure = user.window.measure
+    measure.procedures.setCurrentText("nems")
+    user.click(measure.start)
+    assert "“Material”" in measure.error.text()
+    assert not user.window.desk.sources
+
+
 def test_wrong_values_are_marked_and_nothing_is_queued(install, new_user):
     install(Ramp)
     user = new_user()
