@@ -54,7 +54,7 @@ class Scatter:
         if watts.size < 2:
             return Results()
         mean_w, percent = watts.mean(), 100 * watts.std(ddof=1) / watts.mean()
-        deviation = {"time_s": run.points["time_s"][good], "deviation_percent": 100 * (watts / mean_w - 1)}
+        deviation = {"reading": run.points["reading"][good], "deviation_percent": 100 * (watts / mean_w - 1)}
         return Results(
             scalars={"mean_power_w": mean_w, "scatter_percent": percent},
             tables={"deviation": deviation},
