@@ -188,3 +188,5 @@ class PtirSeries(FilmSpectra):
             if session.points.rows == first_row + 1 + points:
                 session.store(survey.measure(position, "after"))
                 session.analyse()
+        if not stage.by_hand:
+            survey.go_to(places[-1])  # Left on the bare spot, the next run would measure nothing.

@@ -46,13 +46,12 @@ class Survey:
         """The second runs backwards, so that a steady drift in height cancels in the mean of the two."""
         self._session.announce(f"Position {position + 1} of {len(self._places)}: topography {moment}")
         place, self._flag = self._places[position], ""
-        spots = [place, *self._bare]
         if moment == "after":
-            readings_nm = [self._heights(spot) for spot in spots[:1]]
+            readings_nm = [self._heights(place)]
             self._image(position, 1)
-            readings_nm += [self._heights(spot) for spot in spots[1:]]
+            readings_nm += [self._heights(spot) for spot in self._bare]
         else:
-            readings_nm = [self._heights(spot) for spot in spots[:0:-1]]
+            readings_nm = [self._heights(spot) for spot in reversed(self._bare)]
             self._image(position, 0)
             readings_nm = [self._heights(place), *readings_nm[::-1]]
         heights_nm, count = np.mean(readings_nm, axis=1), len(readings_nm[0])

@@ -5,7 +5,7 @@ import pytest
 
 from photherm.analysis import InputError
 from photherm.drivers.errors import SettingError
-from photherm.procedures import Resonance, Runner
+from photherm.procedures import Background, Resonance, Runner
 from photherm.simulators.faults import Fault
 from support.runs import add_keys, bench_in, kappa_error, run_with, small_ptir
 
@@ -74,7 +74,9 @@ def test_a_lifted_tip_fails_the_run_in_the_dark(bench, out):
 
 
 def test_a_run_resumes_after_its_background_has_moved(bench, out, tmp_path):
-    Runner(small_ptir(bench, tmp_path / "first", step=60, n_ref=None, n_ref_at=None)).run()
+    Runner(
+        Background(rig=str(bench.rig_path), out=str(tmp_path / "first"), start=1670, stop=1790, step=60)
+    ).run()
     ptir = small_ptir(bench, out, step=60, n_ref=None, n_ref_at=None, background=str(tmp_path / "first"))
     run_with(ptir, at_point=2, then=lambda runner: runner.control.abort())
     shutil.move(tmp_path / "first", tmp_path / "archived")

@@ -4,6 +4,7 @@ import threading
 import numpy as np
 import pytest
 import tmm
+from scipy.interpolate import CubicSpline
 
 from photherm.analysis import InputError
 from photherm.analysis.materials import library_material
@@ -28,18 +29,28 @@ def wedge(tmp_path):
 
 
 def carbonyl_by_tmm(thickness_nm, polarization):
-    wavenumber = np.arange(1723, 1735, 0.1)
+    """By a spline through the rows of PMMA's table, to which the top would otherwise stick."""
+    wavenumber, rows = np.arange(1724, 1734, 0.1), 1e4 / np.arange(5.9, 5.65, -0.01)
+    smooth = CubicSpline(rows, PMMA.index(rows))
     reflected = [
         tmm.coh_tmm(polarization, [2.4, index, 1], [math.inf, thickness_nm, math.inf], math.pi / 4, 1e7 / at)[
             "R"
         ]
-        for at, index in zip(wavenumber, PMMA.index(wavenumber), strict=True)
+        for at, index in zip(wavenumber, smooth(wavenumber), strict=True)
     ]
     return wavenumber[np.argmin(reflected)]
 
 
 def test_the_wedge_shifts_as_tmm_says_and_its_kappa_does_not(wedge, out):
-    spectra = {"start": 1680, "stop": 1790, "step": 2.5, "averages": 2048, "n_ref": 1.434, "n_ref_at": 1900}
+    spectra = {
+        "start": 1680,
+        "stop": 1790,
+        "step": 2.5,
+        "averages": 2048,
+        "samples": 2048,
+        "n_ref": 1.434,
+        "n_ref_at": 1900,
+    }
     runner = Runner(series(wedge, out, x_um=(1.9, 40), **spectra))
     run, results = runner.run(), runner.results
     assert (run.record.status, wedge.bench.emitting) == ("finished", False)
