@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..spectrum import Floats
+from .newton import BY_KAPPA
 from .problem import Problem, Solution
 from .search import DOUBTFUL_MISFIT, best_fit
 from .uncertainty import response
@@ -25,11 +26,13 @@ def fit_with_baseline(problem: Problem) -> tuple[Problem, Solution, Floats]:
     solution, removed = best_fit(problem), np.zeros((len(problem.data), 2, 1))
     if problem.method != "two-gains":
         return problem, solution, removed
-    pulls = _pulls(problem, solution)
-    for row in range(len(removed)):
-        alike = np.exp([0, solution.parameters[row, -1]])
-        clear = (pulls[row] @ alike) ** 2 > CLEAR**2 * _information(problem, solution, row, alike) > 0
-        if clear or solution.misfit[row] > DOUBTFUL_MISFIT:
+    # The test is for a constant that differs between s and p only by their gains.
+    alike = np.exp(solution.parameters[:, -1:] * [0, 1])
+    needed = ((_pulls(problem, solution) * alike).sum(axis=1) / CLEAR) ** 2
+    doubtful = solution.misfit > DOUBTFUL_MISFIT
+    for row in np.flatnonzero(doubtful | (needed > _least_information(solution, alike))).tolist():
+        clear = needed[row] > _information(problem, solution, row, alike[row]) > 0
+        if clear or doubtful[row]:
             rows = np.array([row])
             one, first = problem.take(rows), solution.take(rows)
             if found := (clear and _settle(one, first, np.zeros((2, 1)))) or _from_floor(one, first):
@@ -38,13 +41,15 @@ def fit_with_baseline(problem: Problem) -> tuple[Problem, Solution, Floats]:
     return _less(problem, removed), solution, removed
 
 
-def baseline_errors(problem: Problem, solution: Solution, removed: Floats) -> Floats:
-    """Two independent changes of the baselines, each of one standard deviation: (2, rows, 2, 1)."""
+def baseline_errors(problem: Problem, solution: Solution, removed: Floats) -> list[Floats]:
+    """Two independent changes of the baselines, each of one standard deviation, or none."""
+    if not removed.any():
+        return []
     errors = np.zeros((2, *removed.shape))
     for row in np.flatnonzero(removed.any(axis=(1, 2))).tolist():
         strengths, modes = np.linalg.eigh(_curvature(problem, solution, row))
         errors[:, row, :, 0] = (modes / np.sqrt(np.abs(strengths))).T
-    return errors
+    return [errors[0], errors[1]]
 
 
 def _from_floor(one: Problem, first: Solution) -> tuple[Solution, Floats] | None:
@@ -87,6 +92,13 @@ def _curvature(problem: Problem, solution: Solution, row: int) -> Floats:
     s, p, both = (_information(problem, solution, row, np.array(each)) for each in ((1, 0), (0, 1), (1, 1)))
     cross = (both - s - p) / 2
     return np.array([[s, cross], [cross, p]])
+
+
+def _least_information(solution: Solution, constants: Floats) -> Floats:
+    """Quicker than `_information`: κ at each point takes up its share, and n at most 90 % of the rest."""
+    weight, slope = solution.weight, solution.slopes[:, BY_KAPPA]
+    apart = constants[:, :1] * slope[:, 1] - constants[:, 1:] * slope[:, 0]
+    return 0.1 * (weight[:, 0] * weight[:, 1] * apart**2 / (weight * slope**2).sum(axis=1)).sum(axis=1)
 
 
 def _information(problem: Problem, solution: Solution, row: int, constants: Floats) -> float:

@@ -41,7 +41,8 @@ def doubts(known: Known, evidence: Evidence) -> list[tuple[str, ...]]:
     peak = np.abs(evidence.kappa).max(axis=1)
 
     def on_band(at: float, share: float) -> NDArray[np.bool_]:
-        near = evidence.kappa.compress(np.abs(evidence.wavenumber - at) <= BAND_WIDTH / 2, axis=1)
+        first, last = evidence.wavenumber.searchsorted((at - BAND_WIDTH / 2, at + BAND_WIDTH / 2 + 1e-9))
+        near = evidence.kappa[:, first:last]
         return evidence.settled & (near.sum(axis=1) > share * near.shape[1] * peak)
 
     at = known.n_ref_wavenumber
@@ -113,6 +114,8 @@ def _of_a_row(evidence: Evidence, row: int, narrow: float, zeroed: float) -> Ite
 def _change_of_n(evidence: Evidence, at: float) -> Floats:
     """From just below a wavenumber to just above it. It is large on a band's flank, where κ is small."""
     offset = evidence.wavenumber - at
+    if not offset[0] < 0 < offset[-1]:
+        return np.zeros(len(evidence.n))
     below, above = (
         evidence.n[:, (side * offset > 0) & (side * offset <= BAND_WIDTH / 2)] for side in (-1, 1)
     )
@@ -125,9 +128,9 @@ def _zeroed(evidence: Evidence) -> Floats:
     """Where each row falls from a clear signal to three zeros, as some programs fill a gap, or NaN."""
     spectra = evidence.spectra
     zero = (spectra == 0) & evidence.present
-    run = zero[..., :-2] & zero[..., 1:-1] & zero[..., 2:]
-    if not run.any():
+    if not zero.any():
         return np.full(len(spectra), np.nan)
+    run = zero[..., :-2] & zero[..., 1:-1] & zero[..., 2:]
     clear = spectra > 0.03 * spectra.max(axis=2, keepdims=True)
     found = ((clear[..., :-3] & run[..., 1:]) | (run[..., :-1] & clear[..., 3:])).any(axis=1)
     return np.where(found.any(axis=1), evidence.wavenumber[1 + found.argmax(axis=1)], np.nan)

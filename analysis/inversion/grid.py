@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,15 +34,18 @@ class Grid:
 
     def expectation(self, kappa: Floats) -> tuple[Floats, Floats]:
         """The prior mean and spread at the nodes: like each row's measured κ, and continuous with it."""
+        weight, of_edge, of_mean, of_edge_squared, of_square = self._shares
+        weighted, edge = weight * kappa, kappa[:, self.nearest]
+        mean, square = weighted.sum(axis=1, keepdims=True), (weighted * kappa).sum(axis=1, keepdims=True)
+        return of_edge * edge + of_mean * mean, np.sqrt(of_edge_squared * edge**2 + of_square * square)
+
+    @cached_property
+    def _shares(self) -> tuple[Floats, ...]:
         distance = np.abs(self.nodes - self.wavenumber[self.nearest])
         memory, tail = np.exp(-distance / MEMORY), np.exp(-distance / BROAD_BAND_WIDTH)
         share = np.where(self.nodes > LAST_STRONG_BAND, WEAK_REGION_SHARE, 1.0)
-        weight = self.transform.width / self.wavenumber
-        weight /= weight.sum()
-        mean, square = ((weight * each).sum(axis=1, keepdims=True) for each in (kappa, kappa * kappa))
-        edge = kappa[:, self.nearest]
-        variance = (1 - memory**2) * (share**2 * square + 2 * tail * edge**2)
-        return memory * edge + (1 - memory) * share * mean, np.sqrt(variance)
+        weight, free = self.transform.width / self.wavenumber, 1 - memory**2
+        return weight / weight.sum(), memory, (1 - memory) * share, 2 * free * tail, free * share**2
 
 
 def grid_on(wavenumber: Floats, n_ref_wavenumber: float) -> Grid:

@@ -165,6 +165,8 @@ def _spread(name: str, value: ArrayLike | None, shape: tuple[int, ...]) -> Float
 
 def _positive(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Floats:
     """One value for each row. Where the rows have their own, a bad one is that row's fault."""
+    if isinstance(value, int | float) and 0 < value < math.inf:
+        return np.full(math.prod(shape), float(value))
     values = _spread(name, value, shape).flatten()
     if np.ndim(value) == 0 and values.size and not 0 < values[0] < math.inf:
         raise InputError(f"{name} must be a positive number, not {values[0]:g}")
@@ -172,6 +174,8 @@ def _positive(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Floats:
 
 
 def _sigma(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    if isinstance(value, int | float) and 0 <= value < math.inf:
+        return np.full(math.prod(shape), float(value))
     values = _spread(f"the uncertainty of {name}", value, shape).flatten()
     if (values < 0).any() or (np.ndim(value) == 0 and not np.isfinite(values).all()):
         raise InputError(f"the uncertainty of {name} must be zero or a positive number")
@@ -179,6 +183,8 @@ def _sigma(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Floats:
 
 
 def _index(name: str, value: ArrayLike, order: NDArray[np.intp]) -> Complexes:
+    if isinstance(value, int | float) and 0 < value < math.inf:
+        return np.full(order.size, complex(value))
     try:
         index: Complexes = np.broadcast_to(
             np.asarray(value).astype(complex, casting="same_kind"), order.shape
@@ -212,32 +218,34 @@ def _faults(values: Floats, names: str, each_row: dict[str, Floats]) -> list[str
     faults = [""] * len(values)
     values = values if len(names) == 2 else values[:, ["sp".index(names)]]
     shared = np.isfinite(values).all(axis=1, keepdims=True)
-    counts, sums = shared.sum(axis=(1, 2)), np.where(shared, values, 0).sum(axis=2)
+    counts, sums = shared.sum(axis=(1, 2)), values.sum(axis=2, where=shared)
     # A later fault replaces an earlier one.
-    for row, which in np.argwhere(sums <= 0)[::-1]:
-        faults[row] = f"the {names[which]} spectrum has no positive signal"
-    for row in np.flatnonzero(_only_noise(values)):
+    for row in (sums.min(axis=1) <= 0).nonzero()[0]:
+        faults[row] = f"the {names[np.argmax(sums[row] <= 0)]} spectrum has no positive signal"
+    for row in _only_noise(values).nonzero()[0]:
         faults[row] = "there is no signal above the noise"
     if len(names) == 1:
         # With room for noise on a band that absorbs nearly all.
         for row in np.flatnonzero((values[:, 0] > 1.2 * each_row["the scale"][:, None]).any(axis=1)):
             faults[row] = "the signal is higher than the scale, as if more than all the light were absorbed"
-    for row in np.flatnonzero(counts < FEWEST_POINTS):
+    for row in (counts < FEWEST_POINTS).nonzero()[0]:
         subject = "s and p both have" if len(names) == 2 else "the spectrum has"
         faults[row] = f"{subject} a value at only {counts[row]} points; the fit needs {FEWEST_POINTS}"
     for row in np.flatnonzero(np.isinf(values).any(axis=(1, 2))):
         faults[row] = "a spectrum has an infinite value; mark a missing point with NaN"
     for name, given in each_row.items():
-        for row in np.flatnonzero(~(np.isfinite(given) & (given > 0))):
+        for row in (~(np.isfinite(given) & (given > 0))).nonzero()[0]:
             faults[row] = f"{name} must be a positive number, not {given[row]:g}"
     return faults
 
 
 def _only_noise(values: Floats) -> NDArray[np.bool_]:
     """Whether a row is as often negative as positive, and its neighbouring points have nothing in common."""
-    positive, negative = (values > 0).sum(axis=(1, 2)), (values < 0).sum(axis=(1, 2))
-    count = positive + negative
-    found = (positive - negative < 4 * np.sqrt(count)) & (negative > count / 4)
+    negative = (values < 0).sum(axis=(1, 2))
+    count = negative + (values > 0).sum(axis=(1, 2))
+    found = (count - 2 * negative < 4 * np.sqrt(count)) & (4 * negative > count)
+    if not found.any():
+        return found
     rest = np.nan_to_num(values[found], posinf=0, neginf=0)
     shared, power = (rest[..., 1:] * rest[..., :-1]).sum(axis=(1, 2)), (rest * rest).sum(axis=(1, 2))
     found[found] = shared < np.minimum(4 / np.sqrt(count[found]), 0.3) * power

@@ -62,7 +62,7 @@ def fit_rows(known: Known) -> Fitted:
         evidence = Evidence(
             wavenumber=problem.grid.wavenumber,
             thickness_nm=problem.films[:, 0],
-            spectra=problem.data + baseline * present,
+            spectra=problem.data + baseline * present if baseline.any() else problem.data,
             baseline=baseline[..., 0],
             kappa=kappa,
             n=solution.n,
@@ -113,7 +113,7 @@ def sigma_of_rows(known: Known) -> Floats:
             for other, sigmas in changed
             if sigmas.any()
         ]
-        errors += list(baseline_errors(problem, solution, baseline))
+        errors += baseline_errors(problem, solution, baseline)
         sigma = kappa_sigma(with_observed_noise(problem, solution, estimated), solution, errors)
         good = _usable(known, solution)
         out[rows[good, None], known.order[points]] = sigma[good]
@@ -134,7 +134,7 @@ def _in_groups(known: Known, fit: Callable[[Rows, Points], None]) -> None:
             fit(*group)
 
     groups = list(_groups(known))
-    threads = min(known.threads or _cores(), len(groups))
+    threads = min(known.threads or _cores(), len(groups)) if len(groups) > 1 else 1
     if threads <= 1:
         for group in groups:
             quietly(group)
