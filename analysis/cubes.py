@@ -61,8 +61,10 @@ def invert_pixels(
     values = {name: np.full((count, size), np.nan) for name in spectral}
     values |= {name: np.full(count, np.nan) for name in ("gain_ratio", "scale_sigma")}
     warnings: dict[int, tuple[str, ...]] = {}
-
-    def fit(rows: NDArray[np.intp]) -> None:
+    wanted = np.flatnonzero(flag == PixelFlag.FIT_FAILED)
+    batches = [wanted[first : first + _PIXELS_AT_ONCE] for first in range(0, wanted.size, _PIXELS_AT_ONCE)]
+    while batches:
+        rows = batches.pop()
         try:
             (s, p), (s_sigma, p_sigma) = signal[:, rows], sigma[:, rows]
             known = {"thickness_nm": thickness_nm[rows], "s_sigma": s_sigma, "p_sigma": p_sigma}
@@ -72,9 +74,8 @@ def invert_pixels(
             if rows.size == 1:
                 warnings[int(rows[0])] = (str(error),)
             else:
-                for half in np.array_split(rows, 2):
-                    fit(half)
-            return
+                batches += np.array_split(rows, 2)
+            continue
         for name, array in fitted.items():
             values[name][rows] = array
         for row, failed, texts in zip(rows.tolist(), found.failed, found.row_warnings, strict=True):
@@ -82,10 +83,6 @@ def invert_pixels(
                 warnings[row] = texts
             if not failed:
                 flag[row] = PixelFlag.DOUBTFUL if texts else PixelFlag.GOOD
-
-    wanted = np.flatnonzero(flag == PixelFlag.FIT_FAILED)
-    for first in range(0, wanted.size, _PIXELS_AT_ONCE):
-        fit(wanted[first : first + _PIXELS_AT_ONCE])
     return InvertedPixels(values | {"flag": flag}, warnings)
 
 
@@ -111,6 +108,8 @@ def reference_spectra(materials: Sequence[Material], wavenumber: Floats) -> Floa
     spectra = np.array([material.index(wavenumber).imag for material in materials])
     span = f"between {wavenumber[0]:g} and {wavenumber[-1]:g} cm⁻¹"
     for count, (material, spectrum) in enumerate(zip(materials, spectra, strict=True), 1):
+        if material.name in [each.name for each in materials[: count - 1]]:
+            raise InputError(f"two of the materials are called {material.name}")
         if spectrum.max() < 1e-5:
             raise InputError(f"{material.name} does not absorb {span}, so it cannot be mapped")
         shapes = spectra[:count] / np.linalg.norm(spectra[:count], axis=1, keepdims=True)

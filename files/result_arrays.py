@@ -4,6 +4,7 @@ import json
 import shutil
 import tempfile
 import time
+import uuid
 import weakref
 import zlib
 from collections.abc import Iterable, Mapping
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from .arrays import Arrays, ArraysWriter
-from .writing import rename, writing_to
+from .writing import plain, rename, writing_to
 
 _ABANDONED_AFTER_S = 24 * 3600.0
 
@@ -27,7 +28,7 @@ class ResultArrays:
     def saved(cls, path: Path) -> Self | None:
         """None unless they are there, and as they were written."""
         try:
-            about = json.loads((path / ".zattrs").read_bytes())
+            about = json.loads(json.loads((path / ".zattrs").read_bytes())["photherm"])
             store = Arrays(path)
             return cls(path, about) if about["checksum"] == checksum(store, store.names()) else None
         except (OSError, ValueError, TypeError, KeyError, RecursionError):
@@ -39,42 +40,49 @@ class ResultArrays:
         with writing_to(target):
             if target.resolve() == source.resolve():
                 return
-            with tempfile.TemporaryDirectory(".tmp", f".{source.stem}.", folder) as scratch:
-                if moved := self._draft is not None and source.parent.parent == folder.resolve():
-                    new = source
-                else:
-                    new = Path(shutil.copytree(source, Path(scratch, "new")))
+            scratch = _new_scratch(folder, source.name)
+            try:
+                draft = self._draft if source.parent.parent == folder.resolve() else None
+                new = source if draft else Path(shutil.copytree(source, scratch / "new"))
                 if target.exists():
-                    rename(target, Path(scratch, "old"))
+                    rename(target, scratch / "old")
                 rename(new, target)
-                if moved and self._draft:
-                    self.arrays.path = target
-                    self._draft.discard()
-                    self._draft = None
+                if draft:
+                    self.arrays.path, self._draft = target.resolve(), None
+                    draft.discard()
+            finally:
+                shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _new_scratch(folder: Path, name: str) -> Path:
+    """Not by `tempfile`: on Windows, what is moved out of its folders stays closed to other users."""
+    scratch = folder.resolve() / f".{name}.{uuid.uuid4().hex[:8]}.tmp"
+    scratch.mkdir()
+    return scratch
 
 
 class Draft:
     """In the run's folder, whose disk has held the data. A read-only run has it among the temporary files."""
 
     def __init__(self, folder: Path, name: str) -> None:
-        prefix = f".{Path(name).stem}."
-        for old in folder.glob(f"{prefix}*.tmp"):
+        for old in folder.glob(f".{name}.*.tmp"):
             with suppress(OSError):
                 if time.time() - old.stat().st_mtime > _ABANDONED_AFTER_S:
                     shutil.rmtree(old)
         try:
-            scratch = Path(tempfile.mkdtemp(".tmp", prefix, folder.resolve()))
+            scratch = _new_scratch(folder, name)
         except OSError:
             with writing_to(Path(tempfile.gettempdir())):
-                scratch = Path(tempfile.mkdtemp(".tmp", prefix))
+                scratch = Path(tempfile.mkdtemp(prefix="photherm-"))
         self.discard = weakref.finalize(self, shutil.rmtree, scratch, ignore_errors=True)
         self.arrays = ArraysWriter(scratch / name)
         self.arrays.start()
 
     def finish(self, about: Mapping[str, Any]) -> ResultArrays:
-        about = {**about, "checksum": checksum(self.arrays, self.arrays.names())}
-        self.arrays.describe(about)
-        return ResultArrays(self.arrays.path, about, self)
+        # As text, which netCDF can store too.
+        text = json.dumps(plain({**about, "checksum": checksum(self.arrays, self.arrays.names())}))
+        self.arrays.describe({"photherm": text})
+        return ResultArrays(self.arrays.path, json.loads(text), self)
 
 
 def checksum(store: Arrays, names: Iterable[str]) -> str:

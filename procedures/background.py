@@ -76,6 +76,8 @@ def saved_background(folder: str, wavenumber: Floats) -> tuple[Run, LaserPower]:
     power = LaserPower.stored_in(run.arrays)
     if power is None:
         raise InputError(f"{folder} holds no complete laser background")
+    if run.record.parameters.get("band") and not np.isin(wavenumber, power.wavenumber).all():
+        raise InputError(f"the background in {folder} was measured only at that map's bands")
     low, high = power.wavenumber[[0, -1]]
     if wavenumber[0] < low or wavenumber[-1] > high:
         raise InputError(

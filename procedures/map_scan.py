@@ -126,10 +126,11 @@ class _Ringdowns:
 class _LockIn(LockInDetector):
     def point(self, reading: LockInReading, pixel: int) -> _Point:
         volts, row = self.keep(reading, pixel)
-        sigma_v, resonance_hz, q = (
-            float(row.get(name, math.nan)) for name in ("amplitude_sigma_v", "resonance_hz", "q")
+        sigma_v, resonance_hz = (
+            float(row.get(name, math.nan)) for name in ("amplitude_sigma_v", "resonance_hz")
         )
-        return _Point(volts, sigma_v, str(row.get("flag", "")), resonance_hz, q)
+        # Its Q is that of the first pixel, and so is not mapped.
+        return _Point(volts, sigma_v, str(row.get("flag", "")), resonance_hz)
 
 
 class SignalScan:

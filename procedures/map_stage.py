@@ -1,6 +1,5 @@
 """From a map's signals to maps.zarr, and what there is to say about it."""
 
-import json
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
@@ -60,6 +59,7 @@ class CubeStage:
             for name, label, factor in ((RESONANCE, "Contact resonance (kHz)", 1e-3), (Q, "Resonance's Q", 1))
             if name in run.arrays
         }
+        images = {label: image for label, image in images.items() if np.isfinite(image).any()}
         if HEIGHT in run.arrays and np.isfinite(height_nm := run.arrays.read(HEIGHT)).any():
             low, high = np.nanmin(height_nm), np.nanmax(height_nm)
             above = " above the bare spot" if _is_above_bare_spot(run.arrays) else ""
@@ -178,7 +178,7 @@ class CubeStage:
             )
             warnings = saved.about["warnings"] if saved else totals.warnings
             about = {"origin": origin, "derived": derived, "sums": totals.sums, "warnings": warnings}
-            return draft.finish(json.loads(json.dumps(plain(about), sort_keys=True)))
+            return draft.finish(about)
         except BaseException:
             draft.discard()
             raise

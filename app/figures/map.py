@@ -45,7 +45,7 @@ def _draw_image(axes: Axes, grid: Grid, image: Floats, names: Sequence[str]) -> 
     if names:
         colours = list(islice(cycle(CYCLE), len(names)))
         shown.set(cmap=ListedColormap(colours), clim=(-0.5, len(names) - 0.5))
-        present = np.unique(image[np.isfinite(image)]).astype(int).tolist()
+        present = [index for index in range(len(names)) if (image == index).any()]
         patches = [Patch(color=colours[index], label=literal(names[index])) for index in present]
         axes.legend(
             handles=patches,

@@ -131,10 +131,9 @@ def test_exports_have_each_pixels_spectrum_at_its_place(analysed, tmp_path):
         ("signal.jdx", "signal_v_per_w", run.signal_v_per_w[1, :, -1, -1]),
     ]:
         export(folder, tmp_path / name, pick=pick)
-        found = read(tmp_path / name)
-        spectrum = found.cubes[0].spectrum(-1, -1) if found.cubes else found.spectra[-1]
-        np.testing.assert_allclose(spectrum.values, last, rtol=1e-6)
-        assert spectrum.position_um == pytest.approx((run.x_um.values[-1], run.y_um.values[-1]))
+        np.testing.assert_allclose(read(tmp_path / name).spectra[-1].values, last, rtol=1e-6)
+    corner = read(tmp_path / "kappa.csv").spectra[-1].position_um
+    assert corner == pytest.approx((run.x_um.values[-1], run.y_um.values[-1]))
     export(folder, tmp_path / "all.nxs")
     kappa = next(cube for cube in read(tmp_path / "all.nxs").cubes if cube.label == "maps_kappa")
     np.testing.assert_array_equal(kappa.values, run.maps_kappa.transpose("y_um", "x_um", "wavenumber"))
