@@ -26,7 +26,8 @@ class Scenario:
 
 
 # Steps wide enough that a point's value would not pass for its neighbour's, across a change of chip.
-_SWEEP = "--start 1620 --stop 1760 --step 14 --thickness-nm 500 --n-ref 1.434 --n-ref-at 1900"
+_BAND = "--start 1620 --stop 1760 --step 14 --n-ref 1.434 --n-ref-at 1900"
+_SWEEP = f"{_BAND} --thickness-nm 500"
 _PTIR = {
     "places": ("step", "polarization", "wavenumber", "repeat"),
     "values": {"power_w": 0.01, "signal_v_per_w": 0.03, "laser_wavenumber": 1e-3},
@@ -49,6 +50,38 @@ SCENARIOS = (
         3,
         **_PTIR,
         bench={"use": ("daylight-serial", "maestro", "manual-polarizer")},
+    ),
+    Scenario(
+        "lock-in",
+        f"ptir {_SWEEP} --repeats 1 --detector lock-in --resonance-khz 175 --resonance-at 1730",
+        2,
+        _PTIR["places"],
+        _PTIR["values"],
+    ),
+    Scenario(
+        "resonance",
+        "resonance --low-khz 160 --high-khz 190",
+        1,
+        ("frequency_hz",),
+        {"amplitude_v": 0.02},
+    ),
+    Scenario(
+        "series",
+        f"ptir-series {_BAND} --repeats 1 --x-um 10 --x-um 30 --topography-pixels 6",
+        2,
+        (*_PTIR["places"], "position"),
+        {**_PTIR["values"], "height_nm": 0.005},
+        _PTIR["arrays"],
+        {"sample": "wedge", "seed": 0},
+    ),
+    Scenario(
+        "map",
+        "ptir-map --pixels 3 2 --band 1720 --band 1734",
+        2,
+        ("step", "polarization", "wavenumber", "line"),
+        {"power_w": 0.01},
+        {"signal_v_per_w": 0.03, "height_nm": 0.01},
+        {"sample": "blend", "seed": 0},
     ),
     Scenario("counter", "track --duration-s 4", 1, (), {"frequency_hz": 1e-3}),
     Scenario(

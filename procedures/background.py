@@ -177,7 +177,6 @@ class Background(LaserSweep):
     name = "background"
     roles = ("laser", "polarizer", "power_meter")
     columns: ClassVar[Columns] = BACKGROUND_COLUMNS
-    stages = (BackgroundStage,)
 
     def plan(self, instruments: Instruments) -> int:
         self.check_range(instruments.laser.limits)

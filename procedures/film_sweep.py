@@ -5,6 +5,7 @@ from typing import Any, Protocol, TypeVar
 
 from ..analysis.distortions import Geometry
 from ..analysis.errors import InputError
+from ..analysis.inversion import prepare
 from ..analysis.referencing import reference
 from ..analysis.spectrum import Floats
 from ..drivers.roles import Pulse, Tuning
@@ -140,6 +141,8 @@ class FilmSweep(LaserSweep):
 
     def laser_power(self, session: Session) -> LaserPower:
         """The run's background: the one that it holds, or else a reused one, or else measured now."""
+        if self.n_ref is not None:
+            prepare()  # A new installation compiles the inversion meanwhile.
         if stored := LaserPower.stored_in(session.arrays):
             return stored
         if not self.background:

@@ -29,6 +29,7 @@ class Measurement(Procedure):
     columns: ClassVar[Columns] = {}
     """The columns of points.csv. "flag" and "time_s" are added."""
     stages: ClassVar[tuple[type[Stage], ...]] = ()
+    """Beside those among the entry points."""
     flag_warning: ClassVar[str] = "{count} of {rows} points are flagged '{flag}' and left out of the results."
 
     rig = Text("Rig", description="A rig file, or 'sim' for the simulated bench.")

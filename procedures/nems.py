@@ -30,7 +30,6 @@ from .nems_scans import (
     spectra_of_run,
     spike_warning,
 )
-from .nems_stage import MassStage
 from .parameters import Choice, Count, Names, Number, Numbers, OptionalNumber, Switch, Text
 from .session import Session
 
@@ -65,7 +64,6 @@ class Nems(Measurement):
         "replicate": "number",
         "duration_s": "number",
     }
-    stages = (MassStage,)
 
     material = Names(
         "Material", analysis=True, description="Short name, shelf/book/page, or file of n and k."

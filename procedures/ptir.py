@@ -6,7 +6,6 @@ from ..files.points import Columns
 from .film_spectra import SPECTRUM_COLUMNS, FilmSpectra
 from .instruments import Instruments
 from .parameters import Number, OptionalNumber
-from .ptir_stage import KappaStage
 from .session import Session
 
 
@@ -15,7 +14,6 @@ class Ptir(FilmSpectra):
 
     name = "ptir"
     columns: ClassVar[Columns] = SPECTRUM_COLUMNS
-    stages = (KappaStage,)
 
     thickness_nm = OptionalNumber(
         "Thickness", units="nm", positive=True, maximum=1e6, analysis=True, description="Of the film."

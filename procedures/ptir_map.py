@@ -7,7 +7,6 @@ import numpy as np
 
 from ..analysis.cubes import nearest_planes, reference_spectra
 from ..analysis.errors import InputError
-from ..analysis.inversion import prepare
 from ..analysis.spectrum import Floats
 from ..drivers.roles import Polarization, Position, Stage
 from ..files.optical_constants import load_material
@@ -19,7 +18,6 @@ from .instruments import Instruments
 from .map_layout import Grid
 from .map_order import ORDERS, durations_s, in_words, raster_s, stroke_count, strokes
 from .map_scan import SignalScan, bare_spot_visits_s, scan_heights
-from .map_stage import CubeStage
 from .parameters import Choice, Count, Names, Number, Numbers, OptionalNumber, Pair, Switch
 from .session import Session
 from .sweep import POLARIZATIONS
@@ -39,7 +37,6 @@ class PtirMap(EitherDetector):
         **BACKGROUND_COLUMNS,
         **dict.fromkeys(("line", "column", "plane", "x_um", "y_um", "bare_spot_nm", "flagged"), "number"),
     }
-    stages = (CubeStage,)
     flag_warning = "{count} of {rows} rows have points that are flagged '{flag}'; those are left out."
     computing = Computing()
 
@@ -213,8 +210,6 @@ class PtirMap(EitherDetector):
             session.ask("meter-out", "Engage the tip on the sample.")
             scan_heights(session, grid, spot, done)
             return
-        if self.is_cube and self.n_ref is not None:
-            prepare()
         power = self.laser_power(session)
         pulse = self.begin_sample(session)
         if done < height_rows:

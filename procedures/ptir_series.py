@@ -12,7 +12,6 @@ from ..files.points import Columns
 from .film_spectra import SPECTRUM_COLUMNS, FilmSpectra
 from .instruments import Instruments
 from .parameters import Count, Number, Numbers, OptionalNumber, Text
-from .series_stage import SeriesStage
 from .series_survey import SURVEY_COLUMNS, Survey
 from .session import Session
 
@@ -32,7 +31,6 @@ class PtirSeries(FilmSpectra):
     name = "ptir-series"
     roles = (*FilmSpectra.roles, "stage")
     columns: ClassVar[Columns] = {**SPECTRUM_COLUMNS, **SURVEY_COLUMNS}
-    stages = (SeriesStage,)
 
     x_um = Numbers(
         "Positions, x",

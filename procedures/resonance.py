@@ -63,7 +63,6 @@ class Resonance(Measurement):
     columns: ClassVar[Columns] = dict.fromkeys(
         ("frequency_hz", "amplitude_v", "phase_deg", "rate_hz"), "number"
     )
-    stages = (ResonanceStage,)
 
     wavenumber = Number(
         "Wavenumber", units="1/cm", default=1730.0, positive=True, description="Where the sample absorbs."

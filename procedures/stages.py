@@ -33,11 +33,11 @@ class Analysis:
     def __init__(self, procedure: "Measurement") -> None:
         self._settings, self._flag_warning = procedure.analysis_settings(), procedure.flag_warning
         self._stages: list[Stage] = []
-        for stage in _stages_of(procedure):
+        for stage in stages_of(procedure):
             try:
                 self._stages.append(stage(procedure))
             except (Exception, SystemExit) as error:
-                if stage in procedure.stages:
+                if _package_of(stage) == _package_of(type(procedure)):
                     raise
                 log.warning("Warning: the stage %s is broken: %r. It is skipped.", stage.__name__, error)
 
@@ -61,11 +61,15 @@ class Analysis:
         return Results.joined([*parts, about])
 
 
+def _package_of(kind: type) -> str:
+    return kind.__module__.partition(".")[0]
+
+
 def is_stage(plugin: Any) -> bool:
     return isinstance(plugin, type) and callable(getattr(plugin, "update", None))
 
 
-def _stages_of(procedure: "Measurement") -> list[type[Stage]]:
+def stages_of(procedure: "Measurement") -> list[type[Stage]]:
     """Its own, then those installed as PROCEDURE.NAME for it or for a procedure that it extends."""
     stages = list(procedure.stages)
     for base in reversed(type(procedure).__mro__):

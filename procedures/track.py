@@ -13,7 +13,7 @@ from .instruments import Instruments
 from .measurement import Measurement
 from .parameters import Choice, Number, Switch
 from .session import Session
-from .track_stage import TrackStage, valid_readings
+from .track_stage import valid_readings
 
 __all__ = ["Track"]
 
@@ -31,7 +31,6 @@ class Track(Measurement):
     roles = (ROLE,)
     # elapsed_s is the middle of the gate. A stretch is a series of readings with no interruption.
     columns: ClassVar[Columns] = {"elapsed_s": "number", "frequency_hz": "number", "stretch": "number"}
-    stages = (TrackStage,)
 
     duration_s = Number(
         "Duration",

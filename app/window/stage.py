@@ -19,6 +19,7 @@ from PySide6.QtWidgets import (
 )
 
 from ...procedures.runner import describe
+from ...procedures.stages import stages_of
 from .bars import Banner
 from .source import Source
 from .theme import button, text_label
@@ -133,7 +134,7 @@ class Stage(QFrame):
         self.title.setText(_title(source) if source else "")
         waiting = (
             "No result yet"
-            if source and source.is_live and source.procedure and source.procedure.stages
+            if source and source.is_live and source.procedure and stages_of(source.procedure)
             else ""
         )
         self.headline.setText("\n".join(source.results.headlines[:4]) or waiting if source else "")

@@ -226,7 +226,7 @@ def test_a_failing_stage_is_reported_and_the_measurement_goes_on(bench, out):
             raise ZeroDivisionError("oops")
 
     procedure = small_ptir(bench, out, repeats=2)
-    procedure.stages = (Broken, *Ptir.stages)
+    procedure.stages = (Broken,)
     assert Runner(procedure).run().record.status == "finished"
     assert "oops" in json.loads((out / "results.json").read_bytes())["warnings"][0]
     assert (out / "kappa.csv").exists()
