@@ -16,13 +16,13 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from clusters import cluster_of_two
 
 from photherm.analysis import invert_sp
 from photherm.files.arrays import Arrays
 from photherm.procedures import analyze_cube
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from support.clusters import cluster_of_two
 from support.cubes import N_REF, POLYMERS, Films, write_cube
 
 SETTINGS = ["--material", POLYMERS[0], "--material", POLYMERS[1], "--ratio", "1730", "1492"]

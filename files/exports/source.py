@@ -133,10 +133,11 @@ def _contents_of(tables: dict[str, Columns]) -> Contents:
 def stacks_of(source: Source) -> tuple[list[Stack], list[str]]:
     """The spectra, and a warning of what is left out. A run with results gives those, not its arrays.
 
-    A map gives its cube: that of its results if there is one, and else the measured one.
+    A map, whose tables are only means, gives its cube: that of its results, or else the measured one.
     """
     contents = source.contents
-    if not source.is_picked and (cube := _main_cube(source)):
+    only_means = all(name.startswith("mean_") for name in source.tables)
+    if only_means and not source.is_picked and (cube := _main_cube(source)):
         array, stack = cube
         left = [*source.tables, *(each.name for each in source.arrays if each is not array)]
         return [stack], left_out(", ".join(left))

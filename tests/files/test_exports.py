@@ -220,7 +220,7 @@ def test_a_failure_leaves_the_older_file_and_nothing_else(run, tmp_path, monkeyp
     out = tmp_path / f"out{ending}"
     out.write_bytes(b"older")
 
-    def full_disk(array):
+    def full_disk(array, whole=-1):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr("photherm.files.run_results.StoredArray.blocks", full_disk)

@@ -92,15 +92,30 @@ def test_kappa_is_reused_only_while_data_and_settings_are_the_same(folder, monke
     np.testing.assert_equal(maps_in(folder), before)
 
 
-def test_a_cluster_gives_the_same_numbers_when_a_worker_is_killed(folder):
-    pytest.importorskip("distributed")
-    from support.clusters import cluster_of_two
-
-    before = maps_in(folder)
+def test_a_cluster_gives_the_same_numbers_when_a_worker_is_lost(folder):
+    """Its workers are threads, which start at once. benchmarks/cube.py kills a process."""
+    distributed, before = pytest.importorskip("distributed"), maps_in(folder)
     shutil.rmtree(folder / "maps.zarr")
-    with cluster_of_two(folder.parent) as (address, workers):
-        analyze_cube(folder, scheduler=address, progress=lambda *_: workers[0].kill(), **SETTINGS)
-        assert workers[0].wait(10) != 0 and workers[1].poll() is None
+    local = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address=None,
+        worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs=local,
+        local_directory=str(folder.parent),
+    ) as cluster:
+        scheduler = cluster.scheduler
+        doomed = next(iter(scheduler.workers))
+
+        def lose_one(done, total):
+            cluster.sync(scheduler.remove_worker, doomed, stimulus_id="lost")
+
+        analyze_cube(folder, scheduler=cluster.scheduler_address, progress=lose_one, **SETTINGS)
+        assert len(scheduler.workers) == 1
     np.testing.assert_equal(maps_in(folder), before)
 
 

@@ -2,7 +2,9 @@
 
 import subprocess
 import sys
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 from distributed import Client, LocalCluster
 
@@ -21,7 +23,7 @@ asyncio.run(serve())
 
 
 @contextmanager
-def cluster_of_two(folder):
+def cluster_of_two(folder: Path) -> Iterator[tuple[str, list[subprocess.Popen[bytes]]]]:
     """Yields the scheduler's address, and the workers' processes."""
     with ExitStack() as stack:
         options = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
