@@ -73,8 +73,8 @@ class AnalysisPanel(QWidget):
         if source and source.procedure and source.analysis_settings():
             kind = type(source.procedure)
             if kind not in self._forms:
-                settings = source.procedure.analysis_settings()
-                form = self._forms[kind] = Form({name: kind.parameters()[name] for name in settings})
+                settings, known = source.procedure.analysis_settings(), kind.parameters()
+                form = self._forms[kind] = Form({name: known[name] for name in settings})
                 form.entered.connect(self._apply)
                 self._stack.addWidget(form)
             self.form = self._forms[kind]

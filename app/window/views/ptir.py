@@ -134,7 +134,8 @@ class PtirView(View):
         self._enlarge(self.spectra if self._spectrum_rows or self._others else self.power)
 
     def _why_no_kappa(self, source: Source) -> str:
-        if None in map(source.analysis_settings().get, ("thickness_nm", "n_ref", "n_ref_at")):
+        settings, film = source.settings or {}, ("thickness_nm", "n_ref", "n_ref_at")
+        if any(settings.get(name, getattr(source.procedure, name)) is None for name in film):
             return (
                 "κ needs the thickness, n_ref and where it holds. Give them on the Analyse tab, at any time."
             )
