@@ -75,7 +75,7 @@ class MapView(View):
     def show_results(self, source: Source) -> None:
         details = source.results.details
         measured = getattr(source.procedure, "polarization", "both")
-        is_spectral = not getattr(source.procedure, "height_only", False)
+        is_spectral = _is_spectral(source)
         signals = [name for name in _SIGNALS if is_spectral and measured in ("both", name[0])]
         names = [*signals, _HEIGHT, *[_KAPPA] * ("kappa_cube" in details), *details.get("images", {})]
         with QSignalBlocker(self.layers):
@@ -89,7 +89,8 @@ class MapView(View):
     def show_points(self, source: Source) -> None:
         run, self.is_waiting = source.run, False
         self.follow.setVisible(source.is_live)
-        if run and not self._axes and "y_um" in run.arrays and "x_um" in run.arrays:
+        axes = ["x_um", "y_um", *["wavenumber"] * _is_spectral(source)]
+        if run and not self._axes and all(name in run.arrays for name in axes):
             grid = Grid.stored_in(run.arrays)
             self._axes = [grid.x_um, grid.y_um, grid.wavenumber]
             with QSignalBlocker(self.slider):
@@ -188,6 +189,10 @@ class MapView(View):
 
     def _redraw(self) -> None:
         self.is_waiting = True
+
+
+def _is_spectral(source: Source) -> bool:
+    return not getattr(source.procedure, "height_only", False)
 
 
 def _part(source: Source, name: str, selection: Any) -> Floats | None:
