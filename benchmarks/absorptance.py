@@ -48,8 +48,9 @@ def compare(materials: list[str], thicknesses_nm: list[float]) -> None:
     rounds = [[seconds(ours, 20), seconds(with_tmm, 1), seconds(with_tmm_faster, 20)] for _ in range(ROUNDS)]
     own, slow, fast = np.min(rounds, axis=0)
     print(
-        f"{len(materials)} layer(s): {1e3 * own:.3f} ms, within {difference:.0e} of tmm; {slow / own:.0f} times "
-        f"faster than tmm (target 300), and {fast / own:.1f} times faster than tmm-faster"
+        f"{len(materials)} layer(s): {1e3 * own:.3f} ms, within {difference:.0e} of tmm; "
+        f"{slow / own:.0f} times faster than tmm (target 300), "
+        f"and {fast / own:.1f} times faster than tmm-faster"
     )
 
 
