@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -66,16 +66,10 @@ def absorbed_in_layers(
     permittivity = media[-1] * media[-1]
     field, partner = 1.0 + 0j, normal_index(permittivity, along_squared) / (permittivity if is_p else 1.0)
     fluxes, attenuations = [partner.real], []
-    for index, thickness_nm in zip(media[-2:0:-1], layers_nm[::-1], strict=True):
-        permittivity = index * index
-        normal = normal_index(permittivity, along_squared)
-        depth = (2 * math.pi * CM_PER_NM * thickness_nm) * wavenumber
-        sine, attenuation = _damped_sine(depth * normal.real, depth * normal.imag)
-        cosine, admittance = 1 - sine, normal / permittivity if is_p else normal
-        field, partner = (
-            cosine * field + sine / admittance * partner,
-            cosine * partner + sine * admittance * field,
-        )
+    for cosine, upper, lower, attenuation in _matrices(
+        wavenumber, media[-2:0:-1], layers_nm[::-1], along_squared, is_p
+    ):
+        field, partner = cosine * field + upper * partner, cosine * partner + lower * field
         fluxes.append((partner * field.conjugate()).real)
         attenuations.append(attenuation)
 
@@ -87,6 +81,26 @@ def absorbed_in_layers(
         absorbed.append(scale * (entering - leaving * attenuation))
         scale = scale * attenuation
     return absorbed
+
+
+def _matrices(
+    wavenumber: Any, indices: Sequence[Any], layers_nm: Sequence[Any], along_squared: Any, is_p: bool
+) -> Iterable[tuple[Any, Any, Any, Any]]:
+    """For each layer: its matrix's diagonal, upper and lower element, and its attenuation."""
+
+    def matrix(index: Any, depth: Any) -> tuple[Any, Any, Any, Any]:
+        permittivity = index * index
+        normal = normal_index(permittivity, along_squared)
+        sine, attenuation = _damped_sine(depth * normal.real, depth * normal.imag)
+        admittance = normal / permittivity if is_p else normal
+        return 1 - sine, sine / admittance, sine * admittance, attenuation
+
+    depths = [(2 * math.pi * CM_PER_NM * thickness_nm) * wavenumber for thickness_nm in layers_nm]
+    shapes = {getattr(each, "shape", ()) for each in (*indices, *depths)}
+    if len(indices) == 1 or len(shapes) > 1 or np.ndim(along_squared) > np.ndim(depths[0]):
+        return map(matrix, indices, depths)
+    # On a spectrum, NumPy's calls cost more than their arithmetic, so like layers share them.
+    return zip(*matrix(np.array(indices), np.array(depths)), strict=True)
 
 
 def normal_index(permittivity: Any, along_squared: Any) -> Any:

@@ -1,6 +1,7 @@
 """The `photherm` command."""
 
 import importlib
+import os
 import sys
 from typing import Any
 
@@ -79,6 +80,9 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> None:
+    # Our matrices are small, and BLAS's waiting threads would take a core from the measurement.
+    for library in ("OPENBLAS", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         # A redirected stream on Windows has a legacy code page, which lacks κ.
         if reconfigure := getattr(stream, "reconfigure", None):

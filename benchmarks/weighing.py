@@ -37,11 +37,10 @@ def references(shift: float = 0.0) -> np.ndarray:
     return np.array(rows)
 
 
-def cpu_ms(call: Callable[..., object], *arguments: object) -> float:
-    # Windows counts CPU time in steps of 16 ms, so use the mean of many.
-    started = time.process_time()
+def elapsed_ms(call: Callable[..., object], *arguments: object) -> float:
+    started = time.perf_counter()
     call(*arguments)
-    return 1e3 * (time.process_time() - started)
+    return 1e3 * (time.perf_counter() - started)
 
 
 def main() -> None:
@@ -67,10 +66,10 @@ def main() -> None:
         for chip in ["light", "blank"] * 4 + ["sample"] * (UPDATES + 1):
             arrays.write("single_channel", [points.rows], SOURCE * shares[chip] + rng.normal(0, 1e-4, 4000))
             points.append(points.complete({"chip": chip, "scan": points.rows, "replicate": 1}))
-            times.append(cpu_ms(stage.update, run))
+            times.append(elapsed_ms(stage.update, run))
         print(*stage.update(run).headlines, sep="\n")
-    ours, theirs = np.mean(times[-UPDATES:]), np.mean([cpu_ms(peer) for _ in range(UPDATES)])
-    print(f"live update: {ours:.1f} ms of CPU time (target 50 ms)")
+    ours, theirs = np.mean(times[-UPDATES:]), np.mean([elapsed_ms(peer) for _ in range(UPDATES)])
+    print(f"live update: {ours:.1f} ms (target 50 ms)")
     print(f"plain SciPy fit: {theirs:.1f} ms; ratio {ours / theirs:.1f}")
 
 
