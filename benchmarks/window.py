@@ -268,7 +268,7 @@ def main() -> int:
         with instant_bench(folder / "bench") as instant:
             in_window(ptir(instant, folder, 20))
             gc.freeze()
-            for rig, words, step, pairs in (("sim-paced", "paced", 10, 2), (instant, "instant", 4, 5)):
+            for rig, words, step, pairs in (("sim-paced", "paced", 10, 2), (instant, "instant", 4, 11)):
                 rate, slowdown, delays = compare(rig, folder, step, pairs)
                 late = float(np.percentile(delays, 99))
                 bench = f"{words} bench, {rate:.0f} points/s"

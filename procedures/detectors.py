@@ -15,6 +15,7 @@ from .session import Session
 
 # A resonance that is given is still swept, for its Q and phase: this far to each side, in so many steps.
 _AROUND, _STEPS_AROUND = 0.08, 20
+_OF_LOCK_IN: dict[str, Any] = {"advanced": True, "group_by": "detector", "group_condition": "lock-in"}
 
 
 class Detector(Protocol):
@@ -38,31 +39,31 @@ class EitherDetector(FilmSweep):
         "Resonance",
         units="kHz",
         positive=True,
-        advanced=True,
+        **_OF_LOCK_IN,
         description="If known, it shortens the search.",
     )
     resonance_at = OptionalNumber(
         "Resonance found at",
         units="1/cm",
         positive=True,
-        advanced=True,
+        **_OF_LOCK_IN,
         description="A strong band, on which the resonance is found. By default one is looked for.",
     )
-    low_khz = Number("Search from", units="kHz", default=100.0, positive=True, advanced=True)
-    high_khz = Number("Search to", units="kHz", default=250.0, positive=True, advanced=True)
-    step_khz = Number("Search step", units="kHz", default=1.0, positive=True, advanced=True)
+    low_khz = Number("Search from", units="kHz", default=100.0, positive=True, **_OF_LOCK_IN)
+    high_khz = Number("Search to", units="kHz", default=250.0, positive=True, **_OF_LOCK_IN)
+    step_khz = Number("Search step", units="kHz", default=1.0, positive=True, **_OF_LOCK_IN)
     follow_resonance = Switch(
-        "Follow the resonance", default=True, advanced=True, description="Change the pulse rate as it drifts."
+        "Follow the resonance", default=True, **_OF_LOCK_IN, description="Change the pulse rate as it drifts."
     )
     time_constant_ms = Number(
-        "Time constant", units="ms", default=10.0, positive=True, maximum=30e3, advanced=True
+        "Time constant", units="ms", default=10.0, positive=True, maximum=30e3, **_OF_LOCK_IN
     )
     harmonic = Count(
         "Harmonic",
         default=1,
         minimum=1,
         maximum=99,
-        advanced=True,
+        **_OF_LOCK_IN,
         description="The laser pulses at the resonance divided by this.",
     )
 
