@@ -8,7 +8,7 @@ import numpy as np
 
 from .spectrum import Floats
 
-__all__ = ["FEWEST_READINGS", "Drift", "drift_before"]
+__all__ = ["Drift", "drift_before"]
 
 Verdict = Literal["settled", "not settled", "undecided"]
 

@@ -27,7 +27,6 @@ def main(scratch: Path, out: Path) -> None:
         assert run.record.status == "finished", run.record.reason
         found = open_dataset(out)
         polymer, thickness_nm, stiffness = blend_truth(bench, found.x_um.values, found.y_um.values)
-        hardware_min = bench.bench.clock.age_min
     right = found.maps_assignment.values == polymer
     print(f"Assigned rightly: {right.sum()} of {right.size} pixels, {100 * right.mean():.1f} %")
     for name, truth in (("thickness (nm)", thickness_nm), ("stiffness", stiffness)):
@@ -44,7 +43,6 @@ def main(scratch: Path, out: Path) -> None:
         f"Order: {scan['order']}; estimated minutes:",
         {k: round(s / 60) for k, s in scan["estimates_s"].items()},
     )
-    print(f"The simulated instruments were busy for {hardware_min:.0f} min, with the background")
 
 
 if __name__ == "__main__":

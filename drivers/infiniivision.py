@@ -20,8 +20,6 @@ from .links import VisaAddress, VisaLink
 from .roles import Identity, Trace, VoltageReading
 from .settings import DriverSettings, Positive
 
-__all__ = ["InfiniiVision"]
-
 POINT_COUNTS = (100, 250, 500, 1000, 2000, 5000, 10000, 20000, 50000, 62500)
 MAX_AVERAGES = 65536
 DC_SAMPLES = 1000

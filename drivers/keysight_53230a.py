@@ -15,8 +15,6 @@ from .links import VisaAddress, VisaLink
 from .roles import FrequencyReading, Gate, Identity
 from .settings import DriverSettings, Positive
 
-__all__ = ["Keysight53230A"]
-
 # Assumed: what the counter takes. A shorter gate would fill its memory faster than the run stores it.
 GATE_LIMITS_S = (1e-3, 1000.0)
 MEMORY = 1_000_000

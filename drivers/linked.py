@@ -14,6 +14,8 @@ from .errors import GarbledError, InstrumentError, Interrupted, LinkError, Setti
 from .links import Link
 from .roles import Identity
 
+__all__ = ["LinkedInstrument", "ScpiInstrument", "number"]
+
 T = TypeVar("T")
 ATTEMPTS = 3
 

@@ -22,6 +22,8 @@ from pyvisa.resources import SerialInstrument
 from .context import Context
 from .errors import GarbledError, InstrumentError, Interrupted, LinkError
 
+__all__ = ["HostAddress", "SerialAddress", "SerialLink", "TcpLink", "VisaAddress", "VisaLink"]
+
 # How long a wait for a reply may go without noticing that the run is stopping.
 SLICE_S = 0.02
 

@@ -14,8 +14,6 @@ from .errors import RigError, SettingError
 from .roles import DcDigitizer, FrequencyReading, Gate, Identity
 from .settings import DriverSettings, Positive
 
-__all__ = ["PhillAnalog"]
-
 # The digitizer sees beyond the output's limits, so that its own clipping does not hide them.
 _HEADROOM = 1.25
 # An output this near to a limit, as a share of its span, counts as being there: a scope is no more exact.

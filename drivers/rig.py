@@ -18,8 +18,6 @@ from .errors import InstrumentError, LinkError, RigError, named
 from .installed import DRIVERS, installed, is_driver, load_installed
 from .roles import Device
 
-__all__ = ["RigFile", "RoleEntry", "load_rig"]
-
 log = logging.getLogger(__name__)
 
 BEFORE_COMMENT = re.compile(r"""(?:'[^']*'|"[^"]*"|[^#])*""")

@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks, peak_widths
 
-from photherm.analysis import absorptance
-from photherm.analysis.errors import InputError
+from photherm.analysis import InputError, absorptance
 from photherm.analysis.materials import library_material
 from photherm.app.palette import BLUE, VERMILION
 from photherm.app.plotting import new_figure, save_figure, wavenumber_axis

@@ -23,7 +23,6 @@ from .writing import plain
 if TYPE_CHECKING:
     import xarray
 
-__all__ = ["open_dataset"]
 
 log = logging.getLogger(__name__)
 

@@ -17,7 +17,6 @@ from .reading import read, reading_from
 if TYPE_CHECKING:
     from ..analysis.materials import Material
 
-__all__ = ["load_material"]
 
 _N = re.compile(r"(n|refractive.index|re ?\(n\)|real part)(?![\w'])", re.IGNORECASE)
 _KAPPA = re.compile(r"(k|κ|kappa|extinction.coefficient|im ?\(n\)|imaginary part)(?!\w)", re.IGNORECASE)

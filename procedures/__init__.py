@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .resonance import Resonance
     from .results import Results
     from .runner import Runner
+    from .track import Track
 
 __all__ = [
     "Background",
@@ -27,6 +28,7 @@ __all__ = [
     "Resonance",
     "Results",
     "Runner",
+    "Track",
     "analyze",
     "analyze_cube",
     "switch_laser_off",
@@ -43,6 +45,7 @@ _HOMES = {
     "Resonance": ".resonance",
     "Results": ".results",
     "Runner": ".runner",
+    "Track": ".track",
     "analyze": ".replay",
     "analyze_cube": ".cube",
     "switch_laser_off": ".laser_off",

@@ -10,6 +10,20 @@ from ..files.points import Row
 from ..files.run import Run
 from .results import Results
 
+__all__ = [
+    "Activity",
+    "Analysed",
+    "Emission",
+    "Ended",
+    "Event",
+    "Filled",
+    "InstrumentState",
+    "Measured",
+    "Paused",
+    "Started",
+    "Warned",
+]
+
 
 @dataclass(frozen=True)
 class Started:

@@ -11,6 +11,8 @@ from ..drivers.roles import Device, Digitizer, Ftir, Laser, LockIn, Polarizer, P
 from .events import InstrumentState, Listener
 from .threads import attempt
 
+__all__ = ["Instruments"]
+
 Role = TypeVar("Role")
 _CLOSE_TIMEOUT_S = 8.0
 

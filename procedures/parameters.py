@@ -16,6 +16,8 @@ from pymeasure.experiment import (
 
 from ..analysis.errors import InputError
 
+__all__ = ["Choice", "Count", "Names", "Number", "Numbers", "OptionalNumber", "Pair", "Switch", "Text"]
+
 Value = TypeVar("Value")
 
 

@@ -21,6 +21,8 @@ from .instruments import Instruments
 from .stages import LiveAnalysis
 from .threads import interruptibly
 
+__all__ = ["Session"]
+
 Reading = TypeVar("Reading")
 _ATTEMPTS = 3
 _RETRY_AFTER_S = 1.0

@@ -15,8 +15,6 @@ from .parameters import Choice, Number, Switch
 from .session import Session
 from .track_stage import valid_readings
 
-__all__ = ["Track"]
-
 ROLE = "frequency_tracker"
 MOST_READINGS = 2_000_000
 # Each takes the tracker's whole timeout, so a dead resonator would drag the run out.

@@ -16,7 +16,6 @@ from .results import Results
 if TYPE_CHECKING:
     from .track import Track
 
-__all__ = ["TrackStage"]
 
 _MOST_WINDOWS = 400
 

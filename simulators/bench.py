@@ -21,6 +21,8 @@ from .surfaces import Blend, Flat, Spot, Surface, Wedge
 from .thermopile import Thermopile
 from .tip import Tip
 
+__all__ = ["Bench"]
+
 # Assumed: the way that the sample creeps, as a unit vector; where z reads zero; and z's noise.
 DRIFT_DIRECTION = (0.8, 0.48, 0.36)
 PRISM_HEIGHT_NM = -812.0

@@ -10,8 +10,6 @@ import numpy as np
 
 from .clock import Clock
 
-__all__ = ["Resonator"]
-
 
 class Resonator:
     """Its times are the hardware's seconds. On an instant bench they pass only while it is measured."""

@@ -4,6 +4,8 @@ import math
 
 from .clock import Clock
 
+__all__ = ["NOISE_W", "coating_absorbs"]
+
 TAU_S = 0.25
 OFFSET_W = 2e-4
 NOISE_W = 4e-6

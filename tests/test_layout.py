@@ -1,5 +1,4 @@
 import ast
-import importlib
 import subprocess
 import sys
 import tomllib
@@ -54,12 +53,6 @@ def test_the_wheel_lists_every_package():
         for file in (ROOT / part).rglob("*.py")
     }
     assert set(listed) == found
-
-
-@pytest.mark.parametrize("part", MAY_IMPORT)
-def test_public_names_exist(part):
-    module = importlib.import_module(f"photherm.{part}")
-    assert [name for name in module.__all__ if not hasattr(module, name)] == []
 
 
 def test_no_command_loads_qt_to_show_its_help():

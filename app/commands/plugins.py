@@ -30,6 +30,7 @@ def find_plugins() -> Iterator[Plugin]:
     from ...procedures.catalogue import is_procedure
     from ...procedures.stages import is_stage
     from ...simulators.serving import is_front
+    from ..figures import ReportParts
 
     kinds = {
         "drivers": is_driver,
@@ -38,6 +39,7 @@ def find_plugins() -> Iterator[Plugin]:
         "rigs": callable,
         "procedures": is_procedure,
         "stages": is_stage,
+        "figures": lambda parts: isinstance(parts, ReportParts),
         "reports": callable,
         "readers": is_reader,
     }

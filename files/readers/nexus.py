@@ -4,8 +4,6 @@ from pathlib import Path
 
 from ..contents import Contents
 
-__all__ = ["read", "recognizes"]
-
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 

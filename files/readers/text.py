@@ -18,8 +18,6 @@ from .headings import NoSpectrumError, is_companion, label_and_unit, quantity_of
 from .in_rows import spectra_in_rows
 from .table import Table, tables_of
 
-__all__ = ["read", "recognizes"]
-
 _LEAST_DISTINCT = 0.75
 
 

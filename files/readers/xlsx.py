@@ -10,8 +10,6 @@ from .cells import Grid, numeric_rows
 from .headings import NoSpectrumError, names_axis
 from .text import spectra_in
 
-__all__ = ["read", "recognizes"]
-
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 _OLE_WORKBOOKS = {
     "Workbook".encode("utf-16-le"): "an Excel 97-2003 workbook: save it as .xlsx or .csv",

@@ -12,6 +12,8 @@ from typing import Any, ClassVar
 from ..bench import Bench
 from ..loopback import encode
 
+__all__ = ["Front"]
+
 
 class Client:
     """One connection, and what it has sent that has not been answered yet."""

@@ -15,8 +15,6 @@ from ..bench import Bench
 from ..loopback import HOST
 from .scpi import ScpiError, ScpiFront, choice, number, show
 
-__all__ = ["Keysight53230AFront"]
-
 MEMORY = 1_000_000
 TIMED_OUT = 9.91e37
 DEAD_TIME_S = 2e-3

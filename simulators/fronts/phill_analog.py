@@ -5,8 +5,6 @@ from typing import Any
 from ..bench import Bench
 from .front import Client, Front
 
-__all__ = ["PhillAnalogFront"]
-
 HZ_PER_VOLT = 5.0
 SPAN_V = 20.0
 

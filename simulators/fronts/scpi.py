@@ -9,6 +9,8 @@ from typing import Any, ClassVar
 from ..bench import Bench
 from .front import Client, Front
 
+__all__ = ["ScpiError", "ScpiFront", "number", "show"]
+
 Reply = str | bytes | None
 Handler = Callable[[str], Reply]
 """Takes the text after the header."""

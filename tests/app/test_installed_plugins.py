@@ -12,7 +12,17 @@ from photherm.files import read
 from support.plugins import installed
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
-GROUPS = ("drivers", "libraries", "simulators", "rigs", "procedures", "stages", "reports", "readers")
+GROUPS = (
+    "drivers",
+    "libraries",
+    "simulators",
+    "rigs",
+    "procedures",
+    "stages",
+    "figures",
+    "reports",
+    "readers",
+)
 FAULTS = {
     "absent": ("lab_absent:Thing", "ModuleNotFoundError"),
     "exits": ("lab_exits:Thing", "SystemExit: no licence"),

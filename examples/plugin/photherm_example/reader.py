@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from photherm.analysis.errors import InputError
-from photherm.analysis.spectrum import Spectrum
+from photherm.analysis import InputError, Spectrum
 from photherm.files import Contents
 
 
