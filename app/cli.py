@@ -8,7 +8,7 @@ from typing import Any
 import typer
 from typer.core import TyperGroup
 
-from .terminal import note
+from .terminal import command_of, note
 
 # Each is a module of `commands` that has a Typer `app`.
 COMMANDS = (
@@ -45,7 +45,7 @@ class LazyCommands(TyperGroup):
         if cmd_name not in COMMANDS:
             return None
         module = importlib.import_module(f".commands.{cmd_name}", __package__)
-        command = typer.main.get_command(module.app)
+        command = command_of(module.app)
         command.name = cmd_name
         return command
 

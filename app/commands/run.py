@@ -6,7 +6,7 @@ from typing import Any
 import typer
 from typer.core import TyperGroup
 
-from ..terminal import JsonFlag, print_json
+from ..terminal import JsonFlag, command_of, print_json
 from ..tracing import TraceFile, TraceFlag, tracing
 
 
@@ -38,7 +38,7 @@ class Procedures(TyperGroup):
         add_options(command, procedure.parameters(), defaults=True)
         single = typer.Typer(add_completion=False)
         single.command(cmd_name, help=inspect.getdoc(procedure))(command)
-        return typer.main.get_command(single)
+        return command_of(single)
 
 
 app = typer.Typer(cls=Procedures, add_completion=False)

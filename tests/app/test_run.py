@@ -92,3 +92,10 @@ def test_the_terminal_is_the_operator_where_the_rig_has_none(tmp_path, typed, st
     assert b"Put the power meter in the beam" in err
     assert json.loads(out)["status"] == status
     assert (process.returncode == 0) == (status == "finished")
+
+
+def test_help_spells_out_long_options_on_a_narrow_terminal(photherm, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    common, advanced = photherm("run", "nems", "--help").out.split("Advanced:")
+    assert "--target-percent" in common
+    assert "--nitride-absorptance-sigma" in advanced
