@@ -23,6 +23,8 @@ class Scenario:
     arrays: Mapping[str, float] = field(default_factory=dict)
     """The same for each row of an array, by its projection on the strongest row, which averages noise out."""
     bench: Mapping[str, Any] = field(default_factory=dict)
+    retakes: bool = False
+    """A flagged point is measured again, so only the other rows have a place."""
 
 
 # Steps wide enough that a point's value would not pass for its neighbour's, across a change of chip.
@@ -39,10 +41,11 @@ SCENARIOS = (
         "nems",
         "nems --material polystyrene --scans 2",
         2,
-        ("chip", "scan"),
+        ("chip",),
         {"peak_signal": 0.02},
         {"single_channel": 0.01},
         {"seed": 0},  # The seed sets each chip's responsivity.
+        retakes=True,
     ),
     Scenario(
         "serial-laser",
@@ -93,26 +96,30 @@ SCENARIOS = (
 def folder_violations(folder: Path, scenario: Scenario, reference: Run) -> list[str]:
     try:
         run = open_run(folder)
-        return [*_status_violations(run, reference), *_data_violations(run, scenario, reference)]
+        rows = np.flatnonzero((run.points["flag"] == "") | (not scenario.retakes))
+        return [
+            *_status_violations(run, rows.size, reference),
+            *_data_violations(run, rows, scenario, reference),
+        ]
     except FileError as error:
         return [f"the folder does not open: {error}"]
 
 
-def _status_violations(run: Run, reference: Run) -> Iterator[str]:
+def _status_violations(run: Run, rows: int, reference: Run) -> Iterator[str]:
     record = stored_record(run.path)
     if record.status == "running":
         yield "run.json still says running"
     elif record.status != "finished":
         if not record.reason:
             yield f"{record.status} with no reason"
-    elif run.points.rows != reference.points.rows:
-        yield f"finished with {run.points.rows} of {reference.points.rows} points"
+    elif rows != reference.points.rows:
+        yield f"finished with {rows} of {reference.points.rows} points"
     elif missing := {file.name for file in reference.path.iterdir() if not (run.path / file.name).exists()}:
         yield f"finished without {sorted(missing)}"
 
 
-def _data_violations(run: Run, scenario: Scenario, reference: Run) -> Iterator[str]:
-    points, rows = run.points, run.points.rows
+def _data_violations(run: Run, placed: np.ndarray, scenario: Scenario, reference: Run) -> Iterator[str]:
+    points, rows = {name: run.points[name][placed] for name in run.record.columns}, placed.size
     for name in scenario.places:
         if points[name].astype(str).tolist() != reference.points[name][:rows].astype(str).tolist():
             yield f"a point is missing or doubled ({name})"
@@ -129,6 +136,10 @@ def _data_violations(run: Run, scenario: Scenario, reference: Run) -> Iterator[s
         expected = reference.arrays.read(name)
         found = run.arrays.read(name) if name in run.arrays else np.full_like(expected, np.nan)
         found, expected = (each.reshape(-1, each.shape[-1]) for each in (found, expected))
+        if scenario.retakes:
+            found, expected = found[placed], expected[:rows]
+        if not found.size:
+            continue
         strongest = expected[np.nanargmax(np.linalg.norm(expected, axis=1))]
         error = np.abs((found - expected) @ strongest) / (strongest @ strongest)
         if (error > share).sum() > (~trusted).sum() + (run.record.status != "finished"):

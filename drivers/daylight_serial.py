@@ -16,7 +16,7 @@ from pymeasure.adapters import Adapter
 from .context import Context
 from .errors import GarbledError, InstrumentError, InterlockError, SettingError, UnreachableError, named
 from .linked import LinkedInstrument
-from .links import FastSerialLink, Link, SerialAddress, _translated
+from .links import FastSerialLink, Link, SerialAddress
 from .roles import Identity, LaserLimits, Pulse, Tuning
 from .settings import DriverSettings, NotNegative, Positive
 
@@ -61,13 +61,7 @@ class DaylightLink(FastSerialLink):
 
     def _read(self, **kwargs: Any) -> str:
         """How the controller spells microseconds is not known, so µ is not taken for line noise."""
-        line = b""
-        with _translated():
-            for _ in self._slices():
-                line += self._port.read_until(b"\n")
-                if line.endswith(b"\n"):
-                    break
-        line = re.sub(rb"\xc2?\xb5s", b"us", line)
+        line = re.sub(rb"\xc2?\xb5s", b"us", self._line())
         if not line.isascii():
             raise GarbledError(line, "plain text")
         return line.decode().strip()

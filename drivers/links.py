@@ -218,13 +218,16 @@ class SerialLink(Link):
             self._port.write(command.encode("ascii"))
 
     def _read(self, **kwargs: Any) -> str:
+        return _plain_text(self._line().decode("latin-1")).strip()
+
+    def _line(self) -> bytes:
         line = b""
         with _translated():
             for _ in self._slices():
                 line += self._port.read_until(b"\n")
                 if line.endswith(b"\n"):
                     break
-        return _plain_text(line.decode("latin-1")).strip()
+        return line
 
 
 class FastSerialLink(SerialLink):

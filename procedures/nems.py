@@ -267,20 +267,24 @@ class Nems(Measurement):
     def _measure(self, session: Session, chip: str, replicate: int, wanted: int) -> None:
         words = chip_words(chip, replicate)
         earlier = rows_of(session.points, chip, replicate, flagged=True)
-        number, spiked = len(earlier) + 1, len(earlier) - len(rows_of(session.points, chip, replicate))
-        if spiked > wanted + _SPARE_SCANS:
-            raise InstrumentError(f"{spiked} scans of {words} had spikes: look for the disturbance")
+        number, rejected = len(earlier) + 1, len(earlier) - len(rows_of(session.points, chip, replicate))
+        if rejected > wanted + _SPARE_SCANS:
+            raise InstrumentError(f"{rejected} scans of {words} were rejected: look for the disturbance")
         up_to = "at most " if chip == "sample" and self._open_ended else ""
-        session.announce(f"Scan {number} of {up_to}{wanted + spiked}: {words}")
+        session.announce(f"Scan {number} of {up_to}{wanted + rejected}: {words}")
         started = time.monotonic()
         scan = self._read_scan(session, chip)
         duration_s = round(time.monotonic() - started, 4)
         self._store(session, scan)
-        others = read_scans(session.arrays, earlier[-NEIGHBOURS:]) if len(earlier) >= FIRST_SCANS else []
-        if rejected := is_spiked(scan.wavenumber, scan.values, list(others)):
-            session.warn(spike_warning(number, chip, replicate))
+        unclipped = [row for row in earlier if session.points["flag"][row] != "clipped"]
+        others = read_scans(session.arrays, unclipped[-NEIGHBOURS:]) if len(unclipped) >= FIRST_SCANS else []
+        flag = ""
         if _is_clipped(scan):
-            session.warn(f"The output was saturated for {words}: choose a wider PHILL range.")
+            flag = "clipped"
+            session.warn(f"Scan {number} of {words} saturated the output, and was rejected.")
+        elif is_spiked(scan.wavenumber, scan.values, list(others)):
+            flag = "spike"
+            session.warn(spike_warning(number, chip, replicate))
         session.store(
             {
                 "chip": chip,
@@ -289,9 +293,11 @@ class Nems(Measurement):
                 "file": scan.source,
                 "replicate": replicate,
                 "duration_s": duration_s,
-                "flag": "spike" if rejected else "",
+                "flag": flag,
             }
         )
+        if flag == "clipped" and earlier and earlier[-1] not in unclipped:
+            raise InstrumentError(f"the output stays saturated for {words}: choose a wider PHILL range")
         session.analyse()
 
     def _read_scan(self, session: Session, chip: str) -> Scan:

@@ -38,7 +38,8 @@ class MassStage:
         sample = scans.mean(run, "sample", rows)
         if not blanks or sample is None:
             steps = process(lights[0], blanks, chip=self._chip)
-            warnings = (*steps.warnings, *rejections, "The sample has not been measured.")
+            lacking = "There is no good scan of a blank." if sample else "The sample has not been measured."
+            warnings = (*steps.warnings, *rejections, lacking)
             return Results(warnings=warnings, details={"steps": steps})
         self._analytes = self._analytes or nems.analytes(Sources(run.arrays))
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import math
 import sys
 import threading
 import time
@@ -215,20 +216,22 @@ class Runner:
             warnings=[*writer.record.warnings, *warnings],
             **({} if finished else {**ending, "ended": now()}),
         )
-        self._analyse_last(live, writer.snapshot(), None if finished else _LAST_ANALYSIS_TIMEOUT_S)
+        self._analyse_last(live, writer.snapshot(), finished)
         record = writer.record.model_copy(update={**ending, "ended": writer.record.ended or now()})
         for warning in write_reports(dataclasses.replace(writer.snapshot(), record=record), self.results):
             self._tell(Warned(warning))
         if finished:
             self._update(writer, **ending, ended=record.ended)
 
-    def _analyse_last(self, live: LiveAnalysis, run: Run, timeout_s: float | None) -> None:
+    def _analyse_last(self, live: LiveAnalysis, run: Run, finished: bool) -> None:
+        """After a failure or a stop, also one that comes only now, the wait is bounded."""
         self._tell(Activity("Analysing"))
         live.finish(run)
-        aborts = 1 if run.record.status == "aborted" else 0
-        started = time.monotonic()
+        deadline = math.inf
         while not live.wait(0.05):
-            if self.control.aborts > aborts or (timeout_s and time.monotonic() - started > timeout_s):
+            if self.control.aborts or not finished:
+                deadline = min(deadline, time.monotonic() + _LAST_ANALYSIS_TIMEOUT_S)
+            if self.control.aborts > 1 or time.monotonic() > deadline:
                 live.abandon()
                 self._tell(Warned(f"The last analysis was skipped. Run: photherm analyze {run.path}"))
                 return

@@ -9,6 +9,7 @@ from pymeasure.experiment import Procedure, Results, Worker
 from photherm.analysis.errors import InputError
 from photherm.procedures import Nems, Runner, analyze
 from photherm.procedures.events import Measured
+from photherm.simulators import Fault
 from support.chips import GRID, POLYMERS, tabulated_index
 from support.runs import run_with, wait_until
 
@@ -133,3 +134,14 @@ def test_a_run_that_reuses_chips_and_files_stands_alone(photherm, bench, out, tm
     chips = [moved, "--light", moved, "--blank", moved]
     (part,) = photherm("mass", *chips, "--material", "polystyrene", "--json").json["components"]
     assert part["mass_ng"] == pytest.approx(9, rel=0.1)
+
+
+def test_a_saturated_scan_is_flagged_and_taken_again(bench, out):
+    fault = bench.inject(Fault("ftir", "clip", command="MeasureSample", at=3, times=2))
+    run = Runner(nems(bench, out)).run()
+    assert fault.seen == 4
+    assert run.record.status == "failed"
+    assert "stays saturated for the blank chip" in run.record.reason
+    runner = Runner.resuming(out)
+    assert list(runner.run().points["flag"]) == ["", "", "clipped", "clipped", "", "", "", ""]
+    assert runner.results.scalars["components"][0]["mass_ng"] == pytest.approx(9, rel=0.1)

@@ -14,6 +14,7 @@ from photherm.files import open_run
 from photherm.files.arrays import Arrays
 from photherm.files.points import Points
 from photherm.procedures import Background, Ptir, Runner, analyze
+from photherm.procedures import Results as Outcome
 from photherm.procedures.events import Analysed
 from photherm.procedures.ptir_stage import KappaStage
 from support.runs import SMALL, bench_in, run_with, small_ptir, wait_until
@@ -253,3 +254,25 @@ def test_a_stock_workers_stop_ends_the_run(bench, out, tmp_path):
     assert worker.procedure.status == Procedure.ABORTED
     assert open_run(out).record.status == "aborted"
     assert not bench.bench.emitting
+
+
+@pytest.mark.parametrize(("stops", "analysed"), [(1, True), (2, False)])
+def test_only_a_second_stop_skips_the_last_analysis(bench, out, stops, analysed):
+    ended = threading.Event()
+
+    class Slow:
+        def __init__(self, procedure):
+            pass
+
+        def update(self, run):
+            for _ in range(stops):
+                runner.control.abort()
+            ended.wait(0.3 if analysed else 60)
+            return Outcome()
+
+    procedure = small_ptir(bench, out)
+    procedure.stages = (Slow,)
+    runner = Runner(procedure)
+    assert runner.run().record.status == "finished"
+    assert (out / "kappa.csv").exists() == analysed
+    ended.set()
