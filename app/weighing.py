@@ -135,13 +135,10 @@ class Scale:
         """Refuse what no sample could mend, and an `out` that is one of the inputs."""
         from ..analysis.errors import InputError
         from ..analysis.nems import check_settings, process
+        from .outputs import check_table_path
 
-        if (
-            out
-            and out.exists()
-            and any(path.exists() and out.samefile(path) for path in [*samples, *self.inputs])
-        ):
-            raise InputError(f"--out {out} would overwrite an input file")
+        if out:
+            check_table_path(out, [*samples, *self.inputs])
         if self.ranks and (self.band is not None or self.mu10 is not None):
             raise InputError(
                 "one band cannot rank materials: name the material, such as --material polystyrene"

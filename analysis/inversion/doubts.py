@@ -90,18 +90,20 @@ def _of_a_row(evidence: Evidence, row: int, narrow: float, zeroed: float) -> Ite
             f"the spectra have a baseline beyond their noise, {s:.2f} % of the peak in s and {p:.2f} % in p: "
             "it was fitted as a constant, and κ is off if it is not one"
         )
-    if not evidence.scale_sigma[row] <= 0.05:
+    cause = "the bands are too weak, the range too narrow or the noise too high to fix it"
+    if not np.isnan(narrow):
         yield (
-            f"the scale of κ is uncertain by {100 * evidence.scale_sigma[row]:.0f} %: "
-            "the bands are too weak, the range too narrow or the noise too high to fix it"
+            f"the peak at {narrow:g} cm⁻¹ is about one step wide, so κ can be off by several times its "
+            "uncertainty: use a finer step, or mask a spike"
         )
+        cause = "the step is too coarse, or the noise too high, to fix it"
+    if not evidence.scale_sigma[row] <= 0.05:
+        yield f"the scale of κ is uncertain by {100 * evidence.scale_sigma[row]:.0f} %: {cause}"
     if not 0.75 < evidence.gain_ratio[row] < 1 / 0.75:
         yield (
             f"the gain of p is {evidence.gain_ratio[row]:.3g} times that of s: "
             "unless they were scaled apart, check n_ref, the backgrounds and the order of s and p"
         )
-    if not np.isnan(narrow):
-        yield f"the peak at {narrow:g} cm⁻¹ is about one step wide: use a finer step, or mask a spike"
     saturated = evidence.wavenumber[evidence.saturated[row]]
     if saturated.size:
         where = f"between {saturated[0]:g} and" if saturated.size > 1 else "at"
@@ -139,7 +141,12 @@ def _zeroed(evidence: Evidence) -> Floats:
 def _unresolved(wavenumber: Floats, kappa: Floats) -> Floats:
     """Where each row has a point that stands far above its neighbours and the noise, or NaN."""
     rise = kappa[:, 1:-1] - 0.5 * (kappa[:, :-2] + kappa[:, 2:])
-    found = rise.max(axis=1) > np.maximum(0.35 * kappa.max(axis=1), 10 * np.abs(rise).mean(axis=1))
+    highest = rise.max(axis=1)
+    found = highest > 0.35 * kappa.max(axis=1)
+    if found.any():
+        # In a short spectrum the unresolved peaks themselves make up the mean, but not the median.
+        rough = np.abs(rise[found])
+        found[found] = highest[found] > np.minimum(10 * rough.mean(axis=1), 30 * np.median(rough, axis=1))
     return np.where(found, wavenumber[1 + rise.argmax(axis=1)], np.nan)
 
 

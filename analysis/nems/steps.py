@@ -1,7 +1,8 @@
 """The guide's steps 1 to 5: from three raw spectra to the blank-corrected one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -60,6 +61,8 @@ def process(
             )
         normalized[name] = Spectrum(spectrum.wavenumber, ratio / height, f"{name}, normalized", "response")
         warnings += chip_doubts(name, spectrum, normalized[name], whole_source, peak)
+    if len(names) > 1:
+        warnings += _repeated(raw)
     replicates = tuple(normalized[name] for name in names)
     mean_blank = _mean(replicates, "blank, normalized")
     corrected = None
@@ -79,6 +82,15 @@ def process(
         warnings=tuple(dict.fromkeys(warnings)),
         blanks_normalized=replicates,
     )
+
+
+def _repeated(raw: dict[str, Spectrum]) -> Iterator[str]:
+    for (first, one), (second, other) in combinations(raw.items(), 2):
+        if np.array_equal(one.values, other.values, equal_nan=True):
+            yield (
+                f"{first} and {second} are the same spectrum, so the detection limit is wrong: "
+                "each blank needs a chip of its own"
+            )
 
 
 def _mean(spectra: Sequence[Spectrum], label: str) -> Spectrum | None:

@@ -121,12 +121,13 @@ def invert(
     """Turn a film's s and p PTIR spectra into κ and n. A run's own settings hold unless others are given."""
     from ...analysis.errors import InputError
     from ...files.writing import write_table
+    from ..outputs import check_table_path
 
     if method is Method.KNOWN_SCALE and (polarization is None or p is not None):
         raise InputError("--method known-scale takes one spectrum, and needs its --polarization")
     if method is not Method.KNOWN_SCALE and (polarization or scale is not None):
         raise InputError("--polarization and --scale go with --method known-scale")
-    _check_out(out, s, p)
+    check_table_path(out, map(Path, filter(None, (s, p, prism, top))))
     if plot:
         from ..plotting import check_plot_path
 
@@ -168,17 +169,6 @@ def invert(
     _report(result, (*measured.warnings, *result.warnings), fitted_by, out, as_json)
 
 
-def _check_out(out: Path, *sources: Path | None) -> None:
-    from ...analysis.errors import InputError
-
-    if out.is_dir():
-        raise InputError(f"--out {out} is a folder: name a file, such as {out / 'kappa.csv'}")
-    for source in filter(None, sources):
-        kept = [source / "run.json", source / "points.csv"] if source.is_dir() else [source]
-        if out.exists() and any(each.exists() and out.samefile(each) for each in kept):
-            raise InputError(f"--out {out} would overwrite an input file")
-
-
 def _from_run(folder: Path) -> _Measured:
     from ... import procedures
     from ...analysis.errors import InputError
@@ -215,7 +205,9 @@ def _from_files(s: Path, p: Path | None, picks: dict[str, str | None], only: str
         spectrum = read_spectrum(s, picks[only] or picks["s"], prefer=str(only))
         return _Measured(spectrum.wavenumber, {only: spectrum.values})
     both = read_spectrum(s, picks["s"], prefer="s"), read_spectrum(p or s, picks["p"], prefer="p")
-    if s.samefile(p or s) and np.array_equal(both[0].values, both[1].values, equal_nan=True):
+    if np.array_equal(both[0].values, both[1].values, equal_nan=True):
+        if p and not s.samefile(p):
+            raise InputError(f"s and p are the same spectrum: {p} has the same values as {s}")
         raise InputError(
             f"s and p are the same spectrum of the same file, {s}: give a second file, "
             "or choose two spectra with --pick-s and --pick-p"

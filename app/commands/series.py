@@ -40,7 +40,10 @@ def series(
     scale = Scale(**options)
     paths = _chips(samples, scale)
     scale.check(*paths.values(), out=out)
-    loadings = dict(_loading(text, paths, scale) for text in known or ())
+    loadings: dict[str, dict[str, float]] = {}
+    for name, masses in (_loading(text, paths, scale) for text in known or ()):
+        if loadings.setdefault(name, masses) != masses:
+            raise InputError(f"--known gives {name} two different loadings")
     result = Series([scale.entry(name, path) for name, path in paths.items()], loadings)
     if all(entry.error for entry in result.entries):
         raise InputError(f"no chip could be weighed: {result.entries[0].error}")
@@ -73,8 +76,9 @@ def _chips(samples: Sequence[Path], scale: Scale) -> dict[str, Path]:
         else:
             paths.append(sample)
     if not paths:
-        raise InputError(f"{samples[0]} holds no OPUS file of a sample")
-    distinct = len({path.name for path in paths}) == len(set(paths))
+        raise InputError(f"{samples[0]} holds no OPUS file of a sample: name other files one by one")
+    paths = list({path.resolve(): path for path in paths}.values())
+    distinct = len({path.name for path in paths}) == len(paths)
     return {path.name if distinct else str(path): path for path in paths}
 
 

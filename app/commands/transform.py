@@ -44,7 +44,9 @@ def transform(
     from ...analysis.errors import InputError
     from ...files.interferograms import read_interferogram
     from ...files.writing import write_table
+    from ..outputs import check_table_path
 
+    check_table_path(out, files)
     wishes = {
         "resolution": resolution,
         "apodization": apodization,
@@ -56,8 +58,6 @@ def transform(
     }
     overrides = {name: value for name, value in wishes.items() if value is not None}
     read = [read_interferogram(path, reference=reference, **overrides) for path in files]
-    if out.exists() and any(out.samefile(path) for path in files):
-        raise InputError(f"--out {out} would overwrite an input file")
     if len({path.resolve() for path in files}) < len(files):
         raise InputError("a file is named twice, and would count twice")
     settings = asdict(read[0][1])

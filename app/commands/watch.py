@@ -52,7 +52,10 @@ def watch(
         settle_s=settle_s,
         patience_s=patience_s,
     )
-    scale.check(*spectrum_files(folder), out=out)
+    present = spectrum_files(folder, pattern or ())
+    # A pattern such as *.csv also matches the table of an earlier watch.
+    earlier_table = out and _is_table(out)
+    scale.check(*(() if earlier_table else (*present, *spectrum_files(folder))), out=out)
     entries: dict[str, Entry] = {}
     if out:
         write_table(out, Series([]).table())
@@ -87,10 +90,22 @@ def watch(
                 break
             time.sleep(_POLL_S)
     result = Series(list(entries.values()))
+    if not present and not entries:
+        result.warnings.append(f"no file in {folder} has a name that is watched: see --pattern")
+        warn(result.warnings)
     if out and unsaved:
         write_table(out, result.table())
     if as_json:
         print_json(result.summary())
+
+
+def _is_table(path: Path) -> bool:
+    """Whether it is a table of masses, also one that Excel has saved again."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        heading = file.readline(200)
+    return all(name in heading for name in (b"file", b"mass_ng", b"lod_ng"))
 
 
 @contextmanager

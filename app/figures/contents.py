@@ -86,7 +86,7 @@ def _draw_lines(items: Sequence[Spectrum | Curve], axes: Axes) -> None:
         count = f"{len(shown)} of {len(items)}" if len(shown) < len(items) else len(items)
         axes.set_title(f"{count} {'curves' if isinstance(first, Curve) else 'spectra'}", fontsize="medium")
     else:
-        axes.legend(frameon=False, fontsize="small")
+        axes.legend(edgecolor="none", framealpha=0.85, fontsize="small")
 
 
 def _spectral_axis(axes: Axes, quantity: str) -> None:

@@ -230,6 +230,18 @@ def test_ten_thousand_points():
     assert error(invert(fine, s, 1.05 * p), library_material("pmma").index(fine)) < 0.015
 
 
+@pytest.mark.parametrize(
+    ("material", "step", "coarse"),
+    [("polystyrene", 8, True), ("polystyrene", 12, True), ("polystyrene", 2, False), ("pmma", 8, False)],
+)
+def test_a_coarse_step_is_named_as_the_cause_also_in_a_short_spectrum(material, step, coarse):
+    wavenumber = np.arange(1400.0, 1801, step)
+    index, s, p = film(material, wavenumber, 500)
+    result = invert(wavenumber, s, p, material)
+    text = " ".join(result.warnings)
+    assert (error(result, index) > 0.5) == ("one step wide" in text) == ("too coarse" in text) == coarse
+
+
 def test_doubtful_results_carry_a_warning():
     _, s, p = pmma()
     assert "seem swapped" in " ".join(invert(GRID, p, s).warnings)

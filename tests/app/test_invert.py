@@ -40,6 +40,19 @@ def test_two_files_give_kappa(photherm, pair, tmp_path):
     assert summary["warnings"] == []
 
 
+def test_a_copy_of_s_is_not_taken_for_p(photherm, pair, tmp_path):
+    pair[1].write_bytes(pair[0].read_bytes())
+    assert "same values" in photherm("invert", *pair, *SAMPLE, "--out", tmp_path / "kappa.csv").refusal
+
+
+def test_out_spares_the_file_of_the_prism_and_is_not_named_as_a_workbook(photherm, pair, tmp_path):
+    prism, content = tmp_path / "prism.csv", b"wavenumber,n,k\n900,2.2,0\n1400,2.2,0\n1900,2.2,0\n"
+    prism.write_bytes(content)
+    assert "overwrite" in photherm("invert", *pair, *SAMPLE, "--prism", prism, "--out", prism).refusal
+    assert prism.read_bytes() == content
+    assert "CSV file" in photherm("invert", *pair, *SAMPLE, "--out", tmp_path / "kappa.xlsx").refusal
+
+
 def test_swapped_files_get_a_warning(photherm, pair, tmp_path):
     outcome = photherm("invert", *pair[::-1], *SAMPLE, "--out", tmp_path / "kappa.csv")
     assert outcome.status == 0

@@ -57,6 +57,30 @@ def test_constants_act_as_in_equation_7(photherm, files, flags, factor):
     assert result["components"][0]["mass_ng"] == pytest.approx(9 * factor, rel=0.002)
 
 
+def test_one_blank_given_twice_is_no_replicate(photherm, files):
+    command = files(polystyrene=9)
+    result = photherm(*command, "--blank", command[-1], "--material", "polystyrene", "--json").json
+    assert "blank 1 and blank 2 are the same spectrum" in " ".join(result["warnings"])
+
+
+@pytest.mark.parametrize("name", ["points.csv", "run.json", "arrays.zarr/zarr.json"])
+def test_out_spares_what_a_run_measured(photherm, tmp_path, name):
+    (tmp_path / "arrays.zarr").mkdir()
+    (tmp_path / name).write_bytes(b"measured")
+    command = ["mass", tmp_path, "--light", tmp_path, "--blank", tmp_path]
+    assert "overwrite" in photherm(*command, "--out", tmp_path / name).refusal
+
+
+def test_a_chip_has_one_known_loading(photherm, files):
+    known = ["--known", "sample.dpt=2", "--known", "sample.dpt=5"]
+    outcome = photherm("series", *files(polystyrene=9)[1:], "--material", "polystyrene", *known)
+    assert "two different loadings" in outcome.refusal
+
+
+def test_an_abbreviation_suggests_its_polymer(photherm, files):
+    assert "near matches: polystyrene" in photherm(*files(), "--material", "PS").refusal
+
+
 def test_a_mixture_is_printed_and_its_absorbance_written(photherm, files, tmp_path):
     out = tmp_path / "absorbance.csv"
     outcome = photherm(*files(polystyrene=9), "--material", "polystyrene", "--material", "pmma", "--out", out)

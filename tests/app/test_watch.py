@@ -66,6 +66,16 @@ def command(tmp_path):
     return ["watch", tmp_path, *chips, "--material", "polystyrene", "--settle-s", 0, "--patience-s", 0]
 
 
+def test_the_table_replaces_an_earlier_table_but_no_watched_spectrum(photherm, command, tmp_path):
+    command += ["--once", "--pattern", "*.csv"]
+    assert "--pattern" in " ".join(photherm(*command, "--json").json["warnings"])
+    chip = (tmp_path / "first.dpt").rename(tmp_path / "first.csv")
+    assert "overwrite" in photherm(*command, "--out", chip).refusal
+    for _ in range(2):
+        result = photherm(*command, "--out", tmp_path / "table.csv", "--json").json
+        assert [each["file"] for each in result["chips"]] == ["first.csv"]
+
+
 def test_files_are_weighed_as_they_come_and_a_bad_one_does_not_stop_it(photherm, command, tmp_path):
     table = tmp_path / "table.csv"
     (tmp_path / "bad.0").write_bytes(b"\n\n\xfe\xfe and no more")
