@@ -15,6 +15,7 @@ from ..procedures import Measurement, Results, Runner
 from ..procedures.events import Activity, Emission, Event, Measured, Paused, Started, Warned
 from ..procedures.laser_off import LASER_MAY_BE_ON
 from ..procedures.prompt import TerminalOperator
+from ..procedures.quoting import quoted
 from ..procedures.reporting import write_reports
 from .terminal import note, print_json, warn
 
@@ -144,7 +145,8 @@ def _end_unfinished(run: Run, result: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(result)
     kept = (
-        f"{run.points.rows} of {record.planned_points} points are kept; to go on: photherm resume {run.path}"
+        f"{run.points.rows} of {record.planned_points} points are kept; "
+        f"to go on: photherm resume {quoted(run.path)}"
     )
     note(f"{'Error: the run failed' if record.status == 'failed' else 'Aborted'}: {record.reason}. {kept}")
     if record.laser_off == "NOT CONFIRMED":

@@ -158,7 +158,15 @@ class DaylightSerial(LinkedInstrument):
                 raise SettingError(f"{self.name}: it emits nowhere between min_wavenumber and max_wavenumber")
             duty_percent = min(RATES_HZ[1] * WIDTHS_NS[1] / 1e7, caps.max_duty_percent or 100)
             self._limits = LaserLimits(
-                ((low, high),), RATES_HZ[1], WIDTHS_NS[1], duty_percent, caps.max_current_ma, STEP_S, STEP_S
+                ((low, high),),
+                RATES_HZ[1],
+                WIDTHS_NS[1],
+                duty_percent,
+                caps.max_current_ma,
+                STEP_S,
+                STEP_S,
+                RATES_HZ[0],
+                WIDTHS_NS[0],
             )
         return self._limits
 
@@ -172,8 +180,6 @@ class DaylightSerial(LinkedInstrument):
     def _check_pulse(self, rate_hz: float, width_ns: float) -> None:
         try:
             self.limits.check_pulse(rate_hz, width_ns)
-            if rate_hz < RATES_HZ[0] or width_ns < WIDTHS_NS[0]:
-                raise SettingError(f"pulses need at least {RATES_HZ[0]:g} Hz and {WIDTHS_NS[0]:g} ns")
         except SettingError as error:
             named(error, self.name)
             raise

@@ -125,7 +125,16 @@ class MIRcat(Instrument):
         per_chip = [self._call("GetQCLPulseLimits", chip) for chip in self._chips]
         rate_hz, width_ns, duty_percent = map(min, zip(*per_chip, strict=True))
         duty_percent = min(duty_percent, caps.max_duty_percent or 100)
-        return LaserLimits(tuple(sorted(ranges)), rate_hz, width_ns, duty_percent, caps.max_current_ma)
+        return LaserLimits(
+            tuple(sorted(ranges)),
+            rate_hz,
+            width_ns,
+            duty_percent,
+            caps.max_current_ma,
+            # The library tells only upper limits. These are the data sheet's.
+            min_rate_hz=100.0,
+            min_width_ns=40.0,
+        )
 
     def _interlock_problems(self) -> list[str]:
         if self._sdk.has("GetStatusMask"):

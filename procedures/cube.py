@@ -8,6 +8,7 @@ from ..analysis.errors import InputError
 from ..files.run import Run, open_run
 from .cube_workers import Computing
 from .ptir_map import PtirMap
+from .quoting import quoted
 from .replay import procedure_of
 from .results import Results
 from .stages import Analysis
@@ -33,7 +34,9 @@ def analyze_cube(
     run = run if isinstance(run, Run) else open_run(run)
     procedure = procedure_of(run, settings)
     if not isinstance(procedure, PtirMap):
-        raise InputError(f"{run.path} is a {procedure.name} run, not a map; use: photherm analyze {run.path}")
+        raise InputError(
+            f"{run.path} is a {procedure.name} run, not a map; use: photherm analyze {quoted(run.path)}"
+        )
     procedure.computing = computing
     results = Analysis(procedure).results(run, tolerant=False)
     results.save(run.path)

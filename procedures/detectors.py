@@ -97,6 +97,9 @@ class EitherDetector(FilmSweep):
                 instruments.laser.limits.check_pulse(1e3 * self.resonance_khz / self.harmonic, self.width_ns)
             if self.resonance_at and not instruments.laser.limits.reaches(self.resonance_at):
                 raise InputError(f"the laser cannot reach {self.resonance_at:g} cm⁻¹ to find the resonance")
+        else:
+            # Only the scope knows what it refuses, and after the background is too late to hear it.
+            self.prepare_digitizer(instruments, self.rate_hz)
         return rows
 
     def start_detector(self, session: Session, pulse: Pulse, points: int) -> Detector:

@@ -1,14 +1,19 @@
 """Repeated pairs of s and p spectra at one place."""
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..drivers.errors import UnreachableError
 from ..drivers.roles import Trace
 from ..files.points import Columns, Row
+from ..files.run import Run
 from .background import BACKGROUND_COLUMNS, LaserPower
 from .detectors import Detector, EitherDetector
 from .parameters import Count, Switch
 from .ptir_lock_in import LOCK_IN_COLUMNS
 from .ptir_ringdown import RINGDOWN_COLUMNS
 from .session import Session
+from .stored_rows import require_rows
 from .sweep import POLARIZATIONS
 
 SPECTRUM_COLUMNS: Columns = {
@@ -40,6 +45,17 @@ class FilmSpectra(EitherDetector):
     def spectral_points(self) -> int:
         """At one place."""
         return 2 * self.repeats * self.wavenumbers().size
+
+    def rows_of(self, points: NDArray[np.intp]) -> NDArray[np.intp]:
+        """The rows of points.csv that hold these spectral points."""
+        return self.first_spectrum_row() + points
+
+    def check_stored(self, run: Run) -> None:
+        super().check_stored(run)
+        points = np.arange(run.points.rows)
+        points = points[self.rows_of(points) < run.points.rows]
+        repeat = points % self.spectral_points() // (2 * self.wavenumbers().size) + 1
+        require_rows(run, self.rows_of(points), {**self.swept(points), "repeat": repeat})
 
     def measure_spectra(
         self, session: Session, detector: Detector, power: LaserPower, done: int, position: int | None = None

@@ -9,11 +9,12 @@ from ..analysis.inversion import prepare
 from ..analysis.referencing import reference
 from ..analysis.spectrum import Floats
 from ..drivers.roles import Pulse, Tuning
-from ..files.run import open_run
+from ..files.run import Run, open_run
 from .background import LaserPower, measure_background, plan_background, saved_background
 from .instruments import Instruments
 from .parameters import Choice, Count, Number, OptionalNumber, Text
 from .session import Session
+from .stored_rows import require_arrays
 from .sweep import LaserSweep
 
 Reading_co = TypeVar("Reading_co", covariant=True)
@@ -39,7 +40,7 @@ class FilmSweep(LaserSweep):
     background = Text("Background", description="An earlier run whose laser background is to be reused.")
     rate_hz = Number("Pulse rate", units="Hz", default=1000.0, positive=True, advanced=True)
     averages = Count("Averages", default=128, minimum=2, maximum=65_536, description="Pulses for each point.")
-    record_us = Number("Record length", units="us", default=327.68, positive=True, advanced=True)
+    record_us = Number("Record length", units="us", default=327.68, minimum=1, advanced=True)
     samples = Count(
         "Samples", default=4096, minimum=100, maximum=62_500, advanced=True, description="In a record."
     )
@@ -136,8 +137,11 @@ class FilmSweep(LaserSweep):
         return LaserPower.stored_in(open_run(folder).arrays) is not None
 
     def first_spectrum_row(self) -> int:
-        """The rows before it are the background."""
-        return 0 if self.background else 2 * self.wavenumbers().size
+        return 0 if self.background else super().first_spectrum_row()
+
+    def check_stored(self, run: Run) -> None:
+        require_arrays(run)
+        super().check_stored(run)
 
     def laser_power(self, session: Session) -> LaserPower:
         """The run's background: the one that it holds, or else a reused one, or else measured now."""
@@ -166,6 +170,14 @@ class FilmSweep(LaserSweep):
         pulse = session.beam.set_pulse(self.rate_hz, self.width_ns)
         session.note(pulse={"rate_hz": pulse.rate_hz, "width_ns": pulse.width_ns})
         return pulse
+
+    def prepare_digitizer(self, instruments: Instruments, rate_hz: float) -> None:
+        instruments.digitizer.prepare(
+            duration_s=self.record_us * 1e-6,
+            samples=self.samples,
+            averages=self.averages,
+            trigger_rate_hz=rate_hz,
+        )
 
     def per_watt(self, power: LaserPower, polarization: str, wavenumber: Floats) -> Floats:
         """One over the background's power. NaN where the laser is too weak."""

@@ -13,6 +13,7 @@ from .parameters import Text
 from .stages import Stage
 
 if TYPE_CHECKING:
+    from ..files.run import Run
     from .instruments import Instruments
     from .session import Session
 
@@ -30,6 +31,8 @@ class Measurement(Procedure):
     """The columns of points.csv. "flag" and "time_s" are added."""
     stages: ClassVar[tuple[type[Stage], ...]] = ()
     """Beside those among the entry points."""
+    may_end_early: ClassVar[bool] = True
+    """Whether a finished run can have fewer points than were planned."""
     flag_warning: ClassVar[str] = "{count} of {rows} points are flagged '{flag}' and left out of the results."
 
     rig = Text("Rig", description="A rig file, or 'sim' for the simulated bench.")
@@ -84,6 +87,9 @@ class Measurement(Procedure):
     def acquire(self, session: "Session") -> None:
         """Measure the points that `session.points` does not have yet, which is how a run resumes."""
         raise NotImplementedError
+
+    def check_stored(self, run: "Run") -> None:
+        """Refuse a run whose files were changed in a way that would mislead its analysis or `acquire`."""
 
     def check_parameters(self) -> None:
         for name, parameter in self.parameters().items():

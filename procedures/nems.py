@@ -17,7 +17,7 @@ from ..drivers.errors import InstrumentError
 from ..drivers.roles import Scan
 from ..files.analytes import load_analytes, read_raw, read_reference
 from ..files.points import Columns
-from ..files.run import is_run, open_run
+from ..files.run import Run, is_run, open_run
 from .instruments import Instruments
 from .measurement import Measurement
 from .nems_copies import Sources, copy, tabulate_files
@@ -32,6 +32,7 @@ from .nems_scans import (
 )
 from .parameters import Choice, Count, Names, Number, Numbers, OptionalNumber, Switch, Text
 from .session import Session
+from .stored_rows import require_arrays
 
 CHIPS = {chip: chip_words(chip) for chip in ("light", "blank", "sample")}
 _GUIDE = Chip()
@@ -194,6 +195,9 @@ class Nems(Measurement):
             raise InputError("name the material to weigh, such as --material polystyrene")
         if self.blank_from and self.blanks > 1:
             raise InputError("measure several blank chips or reuse earlier ones, not both")
+
+    def check_stored(self, run: Run) -> None:
+        require_arrays(run)
 
     def plan(self, instruments: Instruments) -> int:
         self.newest, self._copies = (), {}

@@ -23,6 +23,7 @@ from .session import Session
 from .sweep import POLARIZATIONS
 
 _MOST_PIXELS = 2048
+_FINEST_PIXEL_UM = 1e-4
 # Assumed, for the estimate only: a turn of the polarizer by motor and by hand, the transfer of a record,
 # and the time constants for which the lock-in settles.
 _TURN_S, _TURN_BY_HAND_S, _TRANSFER_S, _SETTLING = 0.5, 20.0, 0.03, 10
@@ -133,6 +134,8 @@ class PtirMap(EitherDetector):
             raise InputError(f"the pixels must be two whole numbers from 1 to {_MOST_PIXELS}")
         if min(self.size_um) <= 0:
             raise InputError("the size must be above zero along x and y")
+        if (pixel_um := min(np.divide(self.size_um, self.pixels))) < _FINEST_PIXEL_UM:
+            raise InputError(f"a pixel of {pixel_um:g} µm is smaller than an atom: the size is in µm")
         if self.height_only and (self.band or self.ratio or not self.heights):
             raise InputError("a map of height only has no bands and no ratio, and must measure heights")
         if self.thickness_from in ("given", "relief") and self.thickness_nm is None:

@@ -31,12 +31,7 @@ class RingdownDetector:
         self._signal = "mode1_v" if ptir.estimator == "fft" else "amplitude_v"
         self._live = LiveRingdowns()
         self._declared = False
-        session.instruments.digitizer.prepare(
-            duration_s=ptir.record_us * 1e-6,
-            samples=ptir.samples,
-            averages=ptir.averages,
-            trigger_rate_hz=pulse.rate_hz,
-        )
+        ptir.prepare_digitizer(session.instruments, pulse.rate_hz)
 
     def ready(self, *, moved: bool = False) -> None:
         """Nothing is tuned to the contact."""

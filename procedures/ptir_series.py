@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..analysis.errors import InputError
 from ..analysis.spectrum import Floats
@@ -98,7 +99,7 @@ class PtirSeries(FilmSpectra):
         advanced=True,
         description="A position that moves further sideways during its spectra is flagged.",
     )
-    topography_um = Number("Topography size", units="um", default=1.6, positive=True, advanced=True)
+    topography_um = Number("Topography size", units="um", default=1.6, minimum=0.001, advanced=True)
     topography_pixels = Count(
         "Topography pixels",
         default=9,
@@ -122,6 +123,9 @@ class PtirSeries(FilmSpectra):
     def first_row_of(self, position: int) -> int:
         """A position has a row of heights, then its spectra, then another row of heights."""
         return self.first_spectrum_row() + position * (self.spectral_points() + 2)
+
+    def rows_of(self, points: NDArray[np.intp]) -> NDArray[np.intp]:
+        return super().rows_of(points) + 2 * (points // self.spectral_points()) + 1
 
     def validate(self) -> None:
         super().validate()

@@ -53,7 +53,8 @@ class RateSweep:
             raise InputError(
                 f"a sweep from {wanted[0] / 1e3:g} kHz is out of reach: {self._limit(instruments)}"
             )
-        instruments.laser.limits.check_pulse(allowed[-1] / self.harmonic, self.width_ns)
+        for end in allowed[[0, -1]]:
+            instruments.laser.limits.check_pulse(end / self.harmonic, self.width_ns)
         return allowed
 
     def warn_if_cut(self, session: Session) -> None:

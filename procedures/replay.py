@@ -1,6 +1,7 @@
 """Rebuilding a run's results from its folder."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,13 @@ def analyze(run: Run | Path | str, **settings: Any) -> Results:
     Nothing is written: see `Results.save`.
     """
     run = run if isinstance(run, Run) else open_run(run)
-    return Analysis(procedure_of(run, settings)).results(run, tolerant=False)
+    procedure = procedure_of(run, settings)
+    results = Analysis(procedure).results(run, tolerant=False)
+    rows, planned = run.points.rows, run.record.planned_points
+    if run.record.status == "finished" and rows < planned and not procedure.may_end_early:
+        cut = f"points.csv has been cut: it holds {rows} of the {planned} points that were measured."
+        return replace(results, warnings=(cut, *results.warnings))
+    return results
 
 
 def procedure_of(run: Run, settings: Mapping[str, Any]) -> Measurement:
@@ -31,4 +38,5 @@ def procedure_of(run: Run, settings: Mapping[str, Any]) -> Measurement:
             raise InputError(f"{name} is not a setting of the analysis of a {procedure.name} run; {choices}")
         setattr(procedure, name, value)
     procedure.check_parameters()
+    procedure.check_stored(run)
     return procedure

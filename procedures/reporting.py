@@ -4,6 +4,7 @@ import logging
 
 from ..analysis.plugins import load_plugins
 from ..files.run import Run
+from .quoting import quoted
 from .results import Results
 
 log = logging.getLogger(__name__)
@@ -17,5 +18,7 @@ def write_reports(run: Run, results: Results) -> list[str]:
             write(run, results)
         except (Exception, SystemExit) as error:
             log.debug("the report failed", exc_info=True)
-            failures.append(f"The report was not written ({error}). Later, run: photherm analyze {run.path}")
+            failures.append(
+                f"The report was not written ({error}). Later, run: photherm analyze {quoted(run.path)}"
+            )
     return failures

@@ -20,7 +20,7 @@ from ..drivers.errors import InstrumentError, Interrupted
 from ..drivers.roles import Operator
 from ..drivers.trace import Recorder
 from ..files.errors import FileError
-from ..files.run import Run, RunRecord, Status, now, read_record
+from ..files.run import Run, RunRecord, Status, now, open_run, read_record
 from ..files.run_writer import RunWriter, check_unused
 from .beam import Beam
 from .catalogue import find_procedure
@@ -32,6 +32,7 @@ from .laser_off import LASER_MAY_BE_ON, insist
 from .measurement import Measurement
 from .prompt import Confirming, TerminalOperator
 from .provenance import new_record, pymeasure_header
+from .quoting import quoted
 from .reporting import write_reports
 from .results import Results
 from .resumption import check_match, resumed_fields, rig_of
@@ -84,6 +85,7 @@ class Runner:
         if record.status in ("finished", "running"):
             raise InputError(f"{folder} is {record.status}, so there is nothing to resume")
         procedure = find_procedure(record.procedure).from_stored(record.parameters)
+        procedure.check_stored(open_run(folder))
         procedure.rig, procedure.out = rig or rig_of(record), str(folder)
         runner = cls(procedure, **options)
         runner._earlier = record
@@ -233,7 +235,7 @@ class Runner:
                 deadline = min(deadline, time.monotonic() + _LAST_ANALYSIS_TIMEOUT_S)
             if self.control.aborts > 1 or time.monotonic() > deadline:
                 live.abandon()
-                self._tell(Warned(f"The last analysis was skipped. Run: photherm analyze {run.path}"))
+                self._tell(Warned(f"The last analysis was skipped. Run: photherm analyze {quoted(run.path)}"))
                 return
 
     def _update(self, writer: RunWriter, **fields: object) -> None:
@@ -251,7 +253,9 @@ class Runner:
             results.save(folder)
         except FileError as error:
             # Results can be rebuilt, so a kappa.csv that is open in Excel must not end the run.
-            self._tell(Warned(f"The results were not saved ({error}). Later, run: photherm analyze {folder}"))
+            self._tell(
+                Warned(f"The results were not saved ({error}). Later, run: photherm analyze {quoted(folder)}")
+            )
         self._tell(Analysed(results))
 
     def _tell(self, event: Event) -> None:

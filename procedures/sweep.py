@@ -1,20 +1,27 @@
 """What the procedures that step the laser have in common."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..analysis.errors import InputError
 from ..analysis.spectrum import Floats
 from ..drivers.roles import LaserLimits, Polarization
+from ..files.run import Run
 from .measurement import Measurement
 from .parameters import Number
+from .stored_rows import require_rows
 
 POLARIZATIONS: tuple[Polarization, ...] = ("s", "p")
 _MOST_POINTS = 200_000
+_FINEST_STEP = 0.01
 
 
 class LaserSweep(Measurement):
+    may_end_early = False
+
     start = Number("Start", units="1/cm", default=1000.0, positive=True, description="First wavenumber.")
     stop = Number("Stop", units="1/cm", default=1800.0, positive=True, description="Last wavenumber.")
     step = Number("Step", units="1/cm", default=2.0, positive=True, description="Wavenumber step.")
@@ -39,8 +46,27 @@ class LaserSweep(Measurement):
     def validate(self) -> None:
         self.wavenumbers()
 
+    def first_spectrum_row(self) -> int:
+        """The rows before it are the background."""
+        return 2 * self.wavenumbers().size
+
+    def check_stored(self, run: Run) -> None:
+        rows = np.arange(min(run.points.rows, self.first_spectrum_row()))
+        if rows.size:
+            require_rows(run, rows, self.swept(rows))
+
+    def swept(self, points: NDArray[np.intp]) -> dict[str, NDArray[Any]]:
+        """Where these points of alternating s and p sweeps are measured."""
+        wavenumber = self.wavenumbers()
+        sweep, index = np.divmod(points, wavenumber.size)
+        return {"wavenumber": wavenumber[index], "polarization": np.array(POLARIZATIONS)[sweep % 2]}
+
     def check_range(self, limits: LaserLimits) -> None:
         """Points in a gap between chips are flagged; a sweep that leaves the laser's range is refused."""
+        if self.step < _FINEST_STEP:
+            raise InputError(
+                f"a step of {self.step:g} cm⁻¹ is finer than the laser resolves: give {_FINEST_STEP} or more"
+            )
         low, high = min(low for low, _ in limits.ranges), max(high for _, high in limits.ranges)
         wavenumbers = self.wavenumbers()
         for wavenumber in (wavenumbers[0], wavenumbers[-1]):

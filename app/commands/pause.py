@@ -12,8 +12,12 @@ def pause(folder: RunArgument) -> None:
     """Have a live run switch the laser off after the point in hand, and wait for `photherm resume`."""
     from ...analysis.errors import InputError
     from ...files.run import PAUSE_REQUEST, read_record
+    from ...procedures.quoting import quoted
 
     if (status := read_record(folder).status) != "running":
         raise InputError(f"{folder} is {status}, so there is nothing to pause")
     (folder / PAUSE_REQUEST).touch()
-    note(f"Asked to pause. Wait until the run says that the laser is off. To go on: photherm resume {folder}")
+    note(
+        "Asked to pause. Wait until the run says that the laser is off. "
+        f"To go on: photherm resume {quoted(folder)}"
+    )

@@ -103,7 +103,9 @@ class Source:
         self._analysed_with = settings
 
         def work() -> tuple[Analysis, Results]:
-            analysis = known or Analysis(self._procedure_with(settings or {}))
+            procedure = self._procedure_with(settings or {})
+            procedure.check_stored(run)
+            analysis = known or Analysis(procedure)
             return analysis, analysis.results(run, tolerant=True)
 
         self._analysing = in_background(work, "photherm-window-analysis")

@@ -23,11 +23,21 @@ class LaserLimits:
     step_s: float = 0.25
     """About how long a small step in wavenumber takes. For estimates only, as is `chip_change_s`."""
     chip_change_s: float = 1.5
+    min_rate_hz: float = 0.0
+    min_width_ns: float = 0.0
 
     def reaches(self, wavenumber: float) -> bool:
         return any(low <= wavenumber <= high for low, high in self.ranges)
 
     def check_pulse(self, rate_hz: float, width_ns: float) -> None:
+        for what, value, least, unit in (
+            ("pulse rate", rate_hz, self.min_rate_hz, "Hz"),
+            ("pulse width", width_ns, self.min_width_ns, "ns"),
+        ):
+            if value < least * (1 - 1e-9):
+                raise SettingError(
+                    f"a {what} of {value:g} {unit} is too low: the laser needs at least {least:g} {unit}"
+                )
         duty_percent = rate_hz * width_ns * 1e-7
         for what, value, limit, unit in (
             ("pulse rate", rate_hz, self.max_rate_hz, "Hz"),
