@@ -67,6 +67,12 @@ def transform(
                 flag = name.replace("_", "-")
                 raise InputError(f"{files[0]} and {path} differ ({settings[name]}, {value}): give --{flag}")
 
+    seen: dict[bytes, Path] = {}
+    for path, (scan, _) in zip(files, read, strict=True):
+        first = seen.setdefault(b"".join(sweep.tobytes() for sweep in scan.sweeps), path)
+        if first != path:
+            raise InputError(f"{first} and {path} hold the same scans, which would count twice: name one")
+
     whole = interferogram.coadd([each for each, _ in read])
     spectrum = interferogram.transform(whole, read[0][1])
     write_table(out, {"wavenumber": spectrum.wavenumber, "single channel": spectrum.values})

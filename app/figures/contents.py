@@ -86,7 +86,7 @@ def _draw_lines(items: Sequence[Spectrum | Curve], axes: Axes) -> None:
         count = f"{len(shown)} of {len(items)}" if len(shown) < len(items) else len(items)
         axes.set_title(f"{count} {'curves' if isinstance(first, Curve) else 'spectra'}", fontsize="medium")
     else:
-        axes.legend(edgecolor="none", framealpha=0.85, fontsize="small")
+        axes.legend(frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
 
 
 def _spectral_axis(axes: Axes, quantity: str) -> None:

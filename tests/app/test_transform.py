@@ -110,6 +110,7 @@ def test_refusals(photherm, tmp_path):
         ([good, "--reference", *out], "no reference interferogram"),
         ([good, "--out", good], "overwrite"),
         ([good, good, *out], "named twice"),
+        ([good, opus_file(tmp_path / "copy.0"), *out], "the same scans"),
         ([good, opus_file(tmp_path / "b.0", APF="HG"), *out], "give --apodization"),
         ([opus_file(tmp_path / "c.0", LFL=3949.5), *out], "undersampled"),
         ([signed, *out], "MS, which is not supported"),
