@@ -11,6 +11,7 @@ from ..analysis.spectrum import Floats
 from ..drivers.roles import Polarization, Position, Stage
 from ..files.optical_constants import load_material
 from ..files.points import Columns
+from ..files.run import Run
 from .background import BACKGROUND_COLUMNS
 from .cube_workers import Computing
 from .detectors import EitherDetector
@@ -20,6 +21,7 @@ from .map_order import ORDERS, durations_s, in_words, raster_s, stroke_count, st
 from .map_scan import SignalScan, bare_spot_visits_s, scan_heights
 from .parameters import Choice, Count, Names, Number, Numbers, OptionalNumber, Pair, Switch
 from .session import Session
+from .stored_rows import require_arrays
 from .sweep import POLARIZATIONS
 
 _MOST_PIXELS = 2048
@@ -150,6 +152,13 @@ class PtirMap(EitherDetector):
             raise InputError("materials are fitted to κ, which needs whole s and p spectra")
         if self.material:
             reference_spectra([load_material(name) for name in self.material], self.wavenumbers())
+
+    def check_stored(self, run: Run) -> None:
+        """A map is analysed from its arrays, so the rows matter only to one that may be resumed."""
+        if run.record.status == "finished":
+            require_arrays(run)
+        else:
+            super().check_stored(run)
 
     def plan(self, instruments: Instruments) -> int:
         grid, stage = self.grid(), instruments.stage
