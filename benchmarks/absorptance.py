@@ -1,4 +1,4 @@
-"""`absorptance` beside `tmm` and `tmm-faster`, at 526 wavenumbers. Needs `pip install photherm[bench]`.
+"""`absorptance` beside `tmm` and `tmm-faster`, at 526 wavenumbers. Needs `pip install ".[bench]"`.
 
 Each gives the s and the p spectrum. `tmm-faster` gives only what the whole stack reflects and transmits, from
 one call. Times are the best of several rounds, taken in turn.

@@ -195,6 +195,9 @@ def judge(
 ) -> None:
     folder, record = bench.bench.folder / "run", None
     if folder.exists():
+        if trial.story.endswith("twice") and open_run(folder).record.status == "finished":
+            # A second Ctrl-C skips the last analysis, and names this command.
+            await_end(trial, launch(folder.parent, "analyze", folder), bench)
         trial.violations += folder_violations(folder, scenario, reference.run)
         record = open_run(folder).record
         trial.status = record.status

@@ -87,7 +87,7 @@ class _Cluster:
             from distributed import Client
         except ImportError:
             raise InputError(
-                'a scheduler needs Dask; install it with: pip install "photherm[dask]"'
+                'a scheduler needs Dask; install it with: pip install "dask[distributed]"'
             ) from None
         try:
             client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)

@@ -122,7 +122,7 @@ def test_a_cluster_gives_the_same_numbers_when_a_worker_is_lost(folder):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"scheduler": "tcp://127.0.0.1:1"}, r"photherm\[dask\]"),
+        ({"scheduler": "tcp://127.0.0.1:1"}, r"dask\[distributed\]"),
         ({"workers": 0}, "at least 1"),
         ({"ratio": (1730, 1150)}, "needs 1150"),
         ({"ratio": (1730,)}, "two numbers"),
