@@ -41,6 +41,9 @@ def sim(
     ] = None,
 ) -> None:
     """Serve a simulated bench on this computer, until Ctrl-C."""
+    from filelock import FileLock, Timeout
+
+    from ...analysis.errors import InputError
     from ...files import load_material
     from ...simulators import BenchSettings, Fault, SimulatedBench
 
@@ -60,12 +63,20 @@ def sim(
     bench = SimulatedBench(folder, settings, None if material is None else load_material(material))
     for text in fault or ():
         bench.inject(Fault.parse(text))
+    folder.mkdir(parents=True, exist_ok=True)
+    # A second bench would take over rig.toml, and the two would write state.json in turn.
+    try:
+        claim = FileLock(folder / ".sim.lock").acquire(timeout=0)
+    except Timeout:
+        raise InputError(
+            f"another bench is served from {folder}: stop it, or choose another folder"
+        ) from None
     # Both signals stop it, even where a shell has told a background job to ignore Ctrl-C.
     before = {
         each: signal.signal(each, signal.default_int_handler) for each in (signal.SIGINT, signal.SIGTERM)
     }
     try:
-        with suppress(KeyboardInterrupt), bench:
+        with claim, suppress(KeyboardInterrupt), bench:
             note(f"The simulated bench is ready: use --rig {bench.rig_path}. Ctrl-C stops it.")
             while True:
                 time.sleep(0.2)

@@ -15,6 +15,8 @@ def test_it_serves_the_sample_and_instruments_that_were_asked_for(tmp_path, phot
     with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
         try:
             wait_for(lambda: (tmp_path / "rig.toml").exists() or process.poll() is not None)
+            second = subprocess.run(command, capture_output=True, timeout=60, check=False)
+            assert second.returncode == 1 and b"another bench is served" in second.stderr
             report = photherm("check", "--rig", tmp_path / "rig.toml", "--json").json
             drivers = {entry["driver"] for entry in report["instruments"]}
             assert report["ok"] and {"maestro", "daylight-serial", "nanonis", "sr860"} < drivers
