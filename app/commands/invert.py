@@ -233,7 +233,7 @@ def _fit(measured: _Measured, method: str, only: str | None, settings: dict[str,
     from ...analysis.inversion import prepare
 
     if prepare():
-        note("Compiling the fit for this computer. That takes about 15 s, the first time only.")
+        note("Compiling the fit for this computer. That takes 10 to 20 s, the first time only.")
     settings["n_ref_wavenumber"] = settings.pop("n_ref_at")
     if only is None:
         settings |= {"method": method, **measured.columns}
