@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ..analysis.errors import InputError
+from ..files.run import ARRAYS, POINTS, RECORD
 
 # Their programs would refuse a CSV file under such a name.
 _OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".json", ".png", ".svg", ".pdf", ".jdx", ".nxs", ".h5", ".hdf5")
@@ -25,6 +26,6 @@ def _holds(source: Path, file: Path) -> bool:
     """A run's results can be rebuilt, so only what it measured counts."""
     if not source.is_dir():
         return file.samefile(source)
-    records = (source / "run.json", source / "points.csv")
-    in_arrays = file.resolve().is_relative_to((source / "arrays.zarr").resolve())
+    records = (source / RECORD, source / POINTS)
+    in_arrays = file.resolve().is_relative_to((source / ARRAYS).resolve())
     return in_arrays or any(each.exists() and file.samefile(each) for each in records)

@@ -9,7 +9,7 @@ from ..analysis.inversion import prepare
 from ..analysis.referencing import reference
 from ..analysis.spectrum import Floats
 from ..drivers.roles import Pulse, Tuning
-from ..files.run import Run, open_run
+from ..files.run import Run, is_run, open_run
 from .background import LaserPower, measure_background, plan_background, saved_background
 from .instruments import Instruments
 from .parameters import Choice, Count, Number, OptionalNumber, Text
@@ -132,7 +132,7 @@ class FilmSweep(LaserSweep):
     def _holds_background(self) -> bool:
         """A run that is resumed has its own copy, wherever the original has gone."""
         folder = Path(self.out).expanduser()
-        if not self.out or not (folder / "run.json").exists():
+        if not self.out or not is_run(folder):
             return False
         return LaserPower.stored_in(open_run(folder).arrays) is not None
 

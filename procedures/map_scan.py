@@ -93,12 +93,7 @@ class _Ringdowns:
         # A resumed run must read the same mode.
         mode = session.notes.get("mode")
         self._pixels = PixelRingdowns(pixels, mode and (mode["frequency_hz"], mode["q"]))
-        session.instruments.digitizer.prepare(
-            duration_s=ptir.record_us * 1e-6,
-            samples=ptir.samples,
-            averages=ptir.averages,
-            trigger_rate_hz=pulse.rate_hz,
-        )
+        ptir.prepare_digitizer(session.instruments, pulse.rate_hz)
 
     def ready(self, *, moved: bool) -> None:
         """Nothing is tuned to the contact."""

@@ -1,12 +1,12 @@
 """The contact resonance, from a sweep of the pulse rate."""
 
-import math
 from typing import ClassVar
 
 import numpy as np
 
 from ..analysis.errors import InputError
 from ..analysis.resonance import ResonanceFit, fit_resonance, unbroken_phase
+from ..analysis.rounding import with_sigma
 from ..files.points import Columns
 from ..files.run import Run
 from .instruments import Instruments
@@ -20,11 +20,6 @@ from .session import Session
 def resonance_summary(fit: ResonanceFit) -> dict[str, float]:
     names = ("frequency_hz", "frequency_sigma_hz", "q", "q_sigma", "amplitude_v", "phase_deg")
     return {name: getattr(fit, name) for name in names}
-
-
-def _with_sigma(value: float, sigma: float) -> str:
-    decimals = min(max(1 - math.floor(math.log10(max(sigma, 1e-9))), 0), 4)
-    return f"{value:.{decimals}f} ± {sigma:.{decimals}f}"
 
 
 class ResonanceStage:
@@ -42,8 +37,9 @@ class ResonanceStage:
         }
         headlines = []
         if fit.found:
-            frequency = _with_sigma(fit.frequency_hz / 1e3, fit.frequency_sigma_hz / 1e3)
-            headlines = [f"Contact resonance: {frequency} kHz, Q = {_with_sigma(fit.q, fit.q_sigma)}"]
+            frequency = with_sigma(fit.frequency_hz / 1e3, fit.frequency_sigma_hz / 1e3, most_decimals=4)
+            q = with_sigma(fit.q, fit.q_sigma, most_decimals=4)
+            headlines = [f"Contact resonance: {frequency} kHz, Q = {q}"]
             if self._harmonic > 1:
                 rate_khz = fit.frequency_hz / self._harmonic / 1e3
                 headlines.append(f"Harmonic {self._harmonic} meets it at a pulse rate of {rate_khz:.3f} kHz")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..analysis.allan import Allan, allan_deviation
+from ..analysis.rounding import decimals_for
 from ..analysis.settling import FEWEST_READINGS, Drift, drift_before
 from ..analysis.spectrum import Floats
 from ..files.points import Points
@@ -135,7 +136,7 @@ class TrackStage:
             "not settled": "Not settled",
             "undecided": "Undecided (too unsteady, or too near the limit)",
         }[drift.verdict(self._limit)]
-        digits = max(0, 1 - math.floor(math.log10(max(drift.sigma_ppm_per_min, 1e-6))))
+        digits = decimals_for(drift.sigma_ppm_per_min)
         return (
             f"{opening}: {drift.frequency_hz:.3f} Hz, drifting {drift.ppm_per_min:+.{digits}f} ± "
             f"{drift.sigma_ppm_per_min:.{digits}f} ppm/min "

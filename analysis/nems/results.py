@@ -4,15 +4,10 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from ..rounding import with_sigma
 from ..spectrum import Floats
 from .chip import Chip
 from .steps import Steps
-
-
-def with_sigma(value: float, sigma: float) -> str:
-    """Both to the second digit of the uncertainty."""
-    digits = max(1 - math.floor(math.log10(max(sigma, 1e-6))), 0)
-    return f"{value:.{digits}f} ± {sigma:.{digits}f}"
 
 
 @dataclass(frozen=True)

@@ -33,8 +33,8 @@ def series(
     **options: Any,
 ) -> None:
     """Weigh a series of NEMS-FTIR chips into one table, with a calibration line from known loadings."""
-    from ...analysis.nems.results import with_sigma
     from ...analysis.nems.series import Series
+    from ...analysis.rounding import with_sigma
     from ...files.writing import write_table
 
     scale = Scale(**options)
